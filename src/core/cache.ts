@@ -1,0 +1,86 @@
+import { SECOND } from "./limits.ts";
+import type { Runtime } from "./runtime.ts";
+
+/** A map that drops its oldest entries once their weights add up to more than `capacity`. */
+export class BoundedMap<Value> {
+  readonly #entries = new Map<string, { value: Value; weight: number }>();
+  readonly #capacity: number;
+  #weight = 0;
+
+  constructor(capacity: number) {
+    this.#capacity = capacity;
+  }
+
+  get(key: string): Value | undefined {
+    return this.#entries.get(key)?.value;
+  }
+
+  set(key: string, value: Value, weight = 1): Value {
+    this.delete(key);
+    this.#weight += weight;
+    for (const oldest of this.#entries.keys()) {
+      if (this.#weight <= this.#capacity) break;
+      this.delete(oldest);
+    }
+    this.#entries.set(key, { value, weight });
+    return value;
+  }
+
+  delete(key: string): void {
+    this.#weight -= this.#entries.get(key)?.weight ?? 0;
+    this.#entries.delete(key);
+  }
+}
+
+const REFRESH_AFTER_MS = 5 * SECOND;
+export const SETTINGS_LIFETIME_MS = 10 * SECOND;
+
+let generation = 0;
+
+/** Makes a change take effect at once in this isolate. Other isolates see it when their copies run out. */
+export function forgetSettings(): void {
+  generation++;
+}
+
+interface Setting<Value> {
+  value: Value;
+  generation: number;
+  loadedAt: number;
+  isRefreshing: boolean;
+}
+
+/**
+ * Settings read from D1. One in use is reloaded in the background halfway through its life, so steady traffic never
+ * waits for it. Only settled values are kept: a promise from a request that gets cancelled would hang its waiters.
+ * An absent value is not kept, so whatever was just created is found everywhere.
+ */
+export class SettingsCache<Value> {
+  readonly #settings: BoundedMap<Setting<Value>>;
+  readonly #weigh: (value: NonNullable<Value>) => number;
+
+  constructor(capacity: number, weigh: (value: NonNullable<Value>) => number = () => 1) {
+    this.#settings = new BoundedMap(capacity);
+    this.#weigh = weigh;
+  }
+
+  get(runtime: Runtime, key: string, load: () => Promise<Value>): Value | Promise<Value> {
+    const setting = this.#settings.get(key);
+    if (setting?.generation !== generation) return this.#reload(key, load);
+    const age = Date.now() - setting.loadedAt;
+    if (age >= SETTINGS_LIFETIME_MS) return this.#reload(key, load);
+    if (age >= REFRESH_AFTER_MS && !setting.isRefreshing) {
+      setting.isRefreshing = true;
+      runtime.defer(this.#reload(key, load));
+    }
+    return setting.value;
+  }
+
+  async #reload(key: string, load: () => Promise<Value>): Promise<Value> {
+    // Stamped before the read, so that a change made meanwhile still outdates it.
+    const stamp = { generation, loadedAt: Date.now(), isRefreshing: false };
+    const value = await load();
+    if (value === undefined || value === null) this.#settings.delete(key);
+    else this.#settings.set(key, { value, ...stamp }, this.#weigh(value));
+    return value;
+  }
+}

@@ -1,0 +1,31 @@
+export const CALLER_KINDS = ["operator", "vendor", "app", "client"] as const;
+export type CallerKind = (typeof CALLER_KINDS)[number];
+
+/** Who is asking. */
+export interface Caller {
+  kind: CallerKind;
+  /** A vendor's slug, an app's code or a client's id. It outlives any one key. */
+  id: string;
+  keyId: string;
+  /** The one tenant that a client is tied to. */
+  tenantId?: string;
+}
+
+export const OPERATOR: Caller = { kind: "operator", id: "operator", keyId: "operator" };
+
+/** How the log and idempotency keys name a caller. */
+export function callerName(caller: Caller): string {
+  return `${caller.kind}:${caller.id}`;
+}
+
+export function vendorOf(appCode: string): string {
+  return appCode.slice(0, appCode.indexOf("."));
+}
+
+export function manages(caller: Caller, appCode: string): boolean {
+  return caller.kind === "operator" || (caller.kind === "vendor" && caller.id === vendorOf(appCode));
+}
+
+export function managesOrIs(caller: Caller, appCode: string): boolean {
+  return manages(caller, appCode) || (caller.kind === "app" && caller.id === appCode);
+}

@@ -1,0 +1,41 @@
+import { type Env, sleep } from "./runtime.ts";
+
+/** Brings a Durable Object's tables up to date. Add a step for each change; never edit a released one. */
+export function migrateObject(storage: DurableObjectStorage, steps: string[]): void {
+  const applied = storage.kv.get<number>("format") ?? 0;
+  if (applied >= steps.length) return;
+  storage.transactionSync(() => {
+    for (const step of steps.slice(applied)) storage.sql.exec(step);
+    storage.kv.put("format", steps.length);
+  });
+}
+
+/** A class's methods as its stub offers them. */
+export type Remote<Target> = {
+  [Name in keyof Target]: Target[Name] extends (...args: infer Args) => infer Result
+    ? (...args: Args) => Promise<Awaited<Result>>
+    : never;
+};
+
+type Namespaces = { [Name in keyof Env]-?: Env[Name] extends DurableObjectNamespace ? Name : never }[keyof Env];
+
+const RETRY_DELAYS_MS = [50, 250, 1000];
+
+/** Calls an object's method, which must be safe to repeat: a passing failure is retried, on a fresh stub. */
+export async function callObject<Target, Result>(
+  env: Env,
+  namespace: Namespaces,
+  name: string,
+  call: (stub: Remote<Target>) => Promise<Result>,
+): Promise<Result> {
+  for (let tries = 0; ; tries++) {
+    try {
+      return await call(env[namespace].getByName(name) as unknown as Remote<Target>);
+    } catch (error) {
+      const { retryable, overloaded } = error as { retryable?: boolean; overloaded?: boolean };
+      const delay = RETRY_DELAYS_MS[tries];
+      if (!retryable || overloaded || delay === undefined) throw error;
+      await sleep(delay * (0.5 + Math.random()));
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import type { z } from "zod";
+import type { Caller, CallerKind } from "./caller.ts";
+import type { ParsedJson } from "./json.ts";
+import type { ProblemCode } from "./problem.ts";
+import type { Runtime } from "./runtime.ts";
+
+export interface RouteContext {
+  runtime: Runtime;
+  request: Request;
+  /** Reading it throws on a public route. */
+  readonly caller: Caller;
+  param: (name: string) => string;
+}
+
+interface Input<Subject, Query, Body> {
+  subject: Subject;
+  query: Query;
+  body: Body;
+  /** The body as it was written, for payloads that pass through. */
+  document: ParsedJson;
+}
+
+/** An answer whose status differs from the route's usual one. */
+export class WithStatus<Answer> {
+  readonly status: number;
+  readonly answer: Answer;
+
+  constructor(status: number, answer: Answer) {
+    this.status = status;
+    this.answer = answer;
+  }
+}
+
+/** One route: its contract, who may use it, and what it does. The router and the OpenAPI document both read this. */
+export interface Route<Subject = unknown, Query = unknown, Body = unknown, Answer = unknown> {
+  /** The OpenAPI `operationId`. */
+  id: string;
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  path: string;
+  summary: string;
+  access: readonly CallerKind[] | "public";
+  /** Loads what the path names, or throws 404 if it is not the caller's. Runs before the input is looked at. */
+  subject?(context: RouteContext): Promise<Subject>;
+  query?: z.ZodType<Query>;
+  /** Request headers that the route reads, each with its meaning. */
+  headers?: Record<string, string>;
+  body?: z.ZodType<Body>;
+  /** The code for a body that breaks its schema; `invalid_request` by default. */
+  bodyCode?: ProblemCode;
+  /** For a route that reads its own body: the media types that it takes. */
+  consumes?: string[];
+  /** The answer passes through this, which drops any field that is not named. Without it the answer is a 204. */
+  answer?: z.ZodType<unknown, Answer>;
+  /** For a route that builds its own `Response` in another media type than JSON. */
+  produces?: string;
+  /** The first is the usual one. */
+  statuses?: number[];
+  /** For a POST, PUT, PATCH or DELETE that is everyday traffic and changes no setting. */
+  isTraffic?: boolean;
+  handle(
+    context: RouteContext,
+    input: Input<Subject, Query, Body>,
+  ): Promise<NoInfer<Answer> | WithStatus<NoInfer<Answer>> | Response>;
+}
+
+export function defineRoute<Subject, Query, Body, Answer = void>(route: Route<Subject, Query, Body, Answer>): Route {
+  return route as Route;
+}

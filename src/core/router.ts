@@ -1,0 +1,87 @@
+import { zValidator } from "@hono/zod-validator";
+import type { Context, Hono } from "hono";
+import { decodeRequestText, parseRequestJson, readRequestBytes, requireJsonMediaType } from "./body.ts";
+import { forgetSettings } from "./cache.ts";
+import type { Caller } from "./caller.ts";
+import { jsonResponse, type ParsedJson } from "./json.ts";
+import { MAX_NESTING, MIB } from "./limits.ts";
+import { faultsProblem, Problem } from "./problem.ts";
+import { type Route, type RouteContext, WithStatus } from "./route.ts";
+import { type Env, type Runtime, runtimeOf } from "./runtime.ts";
+import { checkShape, explainIssue, faultsOfIssues } from "./shape.ts";
+
+export type App = Hono<{ Bindings: Env }>;
+
+export interface RouterHooks {
+  authenticate(runtime: Runtime, request: Request): Promise<Caller>;
+}
+
+/** A body may carry a whole payload or schema a few levels down, with fields beside it. */
+const MAX_BODY_BYTES = MIB + 64 * 1024;
+const MAX_BODY_NESTING = MAX_NESTING + 4;
+
+export function mountRoute(app: App, route: Route, hooks: RouterHooks): void {
+  app.on(route.method, route.path, async (c) => {
+    const runtime = runtimeOf(c.env, c.executionCtx);
+    const caller = route.access === "public" ? undefined : await hooks.authenticate(runtime, c.req.raw);
+    if (caller && !route.access.includes(caller.kind)) {
+      throw new Problem("forbidden", `This route takes a key of one of these kinds: ${route.access}.`);
+    }
+    const context = new RequestContext(c, runtime, caller);
+    const subject = route.subject && (await route.subject(context));
+    const query = route.query && (await readQuery(c, route.query));
+    const document = route.body && (await readDocument(c.req.raw));
+    const body = route.body && checkShape(route.body, document?.value, route.bodyCode);
+    try {
+      return respond(route, await route.handle(context, { subject, query, body, document: document as ParsedJson }));
+    } finally {
+      if (route.method !== "GET" && !route.isTraffic) forgetSettings();
+    }
+  });
+}
+
+class RequestContext implements RouteContext {
+  readonly runtime: Runtime;
+  readonly request: Request;
+  readonly param: (name: string) => string;
+  readonly #caller: Caller | undefined;
+
+  constructor(hono: Context, runtime: Runtime, caller: Caller | undefined) {
+    this.runtime = runtime;
+    this.request = hono.req.raw;
+    this.param = (name) => hono.req.param(name) ?? "";
+    this.#caller = caller;
+  }
+
+  get caller(): Caller {
+    if (!this.#caller) throw new Error("A public route has no caller.");
+    return this.#caller;
+  }
+}
+
+async function readQuery(c: Context, schema: NonNullable<Route["query"]>): Promise<unknown> {
+  let query: unknown;
+  const validate = zValidator(
+    "query",
+    schema,
+    (result) => {
+      if (result.success) query = result.data;
+      else throw faultsProblem("invalid_request", "The query is not valid", faultsOfIssues(result.error.issues));
+    },
+    { validationFunction: (shape, value) => shape.safeParse(value, { error: explainIssue }) },
+  );
+  await validate(c, async () => {});
+  return query;
+}
+
+async function readDocument(request: Request): Promise<ParsedJson> {
+  requireJsonMediaType(request.headers);
+  return parseRequestJson(decodeRequestText(await readRequestBytes(request, MAX_BODY_BYTES)), MAX_BODY_NESTING);
+}
+
+function respond(route: Route, result: unknown): Response {
+  if (result instanceof Response) return result;
+  if (!route.answer) return new Response(null, { status: 204 });
+  const { status, answer } = result instanceof WithStatus ? result : { status: route.statuses?.[0], answer: result };
+  return jsonResponse(JSON.stringify(route.answer.parse(answer)), status, { "cache-control": "no-store" });
+}

@@ -1,0 +1,67 @@
+import { Problem } from "./problem.ts";
+
+export interface Env {
+  DB: D1Database;
+  PLANS: KVNamespace;
+  LEDGER: DurableObjectNamespace;
+  RINGBACK_MODE?: string;
+  RINGBACK_PUBLIC_URL: string;
+  RINGBACK_ADMIN_TOKEN: string;
+  RINGBACK_MASTER_KEY: string;
+  RINGBACK_OTHER_MASTER_KEYS?: string;
+}
+
+/** What one invocation can reach. A request, a queue batch and a Durable Object each make one. */
+export interface Runtime {
+  env: Env;
+  /** Lets work finish after the answer has gone. */
+  defer(work: Promise<unknown>): void;
+}
+
+export function runtimeOf(env: Env, context: { waitUntil(work: Promise<unknown>): void }): Runtime {
+  return { env, defer: (work) => context.waitUntil(work.catch(reportFault)) };
+}
+
+/** Logs a fault of our own. Drizzle's wrapper quotes the query's parameters, so only its cause is logged. */
+export function reportFault(error: unknown): void {
+  const fault = error instanceof Error && "params" in error ? error.cause : error;
+  console.error(JSON.stringify({ event: "fault", error: fault instanceof Error ? fault.stack : String(fault) }));
+}
+
+export function isDevMode(env: Env): boolean {
+  return env.RINGBACK_MODE === "dev";
+}
+
+export function publicUrl(env: Env): string {
+  const url = env.RINGBACK_PUBLIC_URL;
+  return url.endsWith("/") ? url.slice(0, -1) : url;
+}
+
+const MIN_MASTER_KEY_LENGTH = 32;
+const MIN_ADMIN_TOKEN_LENGTH = 16;
+
+/** Refuses to serve without the secrets, rather than serve with guessable ones. */
+export function requireConfiguration(env: Env): void {
+  const minTokenLength = isDevMode(env) ? 1 : MIN_ADMIN_TOKEN_LENGTH;
+  if ((env.RINGBACK_ADMIN_TOKEN ?? "").length < minTokenLength) {
+    throw unconfigured(`RINGBACK_ADMIN_TOKEN must be a secret of at least ${MIN_ADMIN_TOKEN_LENGTH} characters`);
+  }
+  if ((env.RINGBACK_MASTER_KEY ?? "").length < MIN_MASTER_KEY_LENGTH) {
+    throw unconfigured(`RINGBACK_MASTER_KEY must be a secret of at least ${MIN_MASTER_KEY_LENGTH} characters`);
+  }
+  if (!/^https?:\/\/[^/?#@\s]+\/?$/.test(env.RINGBACK_PUBLIC_URL ?? "")) {
+    throw unconfigured("RINGBACK_PUBLIC_URL must be this deployment's origin, such as https://gateway.example.com");
+  }
+}
+
+function unconfigured(reason: string): Problem {
+  return new Problem("unavailable", `Ringback is not configured: ${reason}.`);
+}
+
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
+export function isoTime(ms: number = Date.now()): string {
+  return new Date(ms).toISOString();
+}

@@ -1,0 +1,58 @@
+import { concatBytes, randomBytes, utf8 } from "./bytes.ts";
+import { BoundedMap } from "./cache.ts";
+import { Problem } from "./problem.ts";
+import type { Env } from "./runtime.ts";
+
+const FORMAT = "s1";
+const IV_BYTES = 12;
+
+interface MasterKey {
+  /** Names the key without revealing it, so that a sealed value says which key opens it. */
+  version: string;
+  key: CryptoKey;
+}
+
+const derivedKeys = new BoundedMap<MasterKey>(16);
+
+/**
+ * Encrypts with AES-GCM under the master key, as `s1.<key version>.<base64 of IV and ciphertext>`.
+ * `owner` is authenticated too, so a sealed value copied to another row does not open there.
+ */
+export async function seal(env: Env, owner: string, plaintext: string): Promise<string> {
+  const { version, key } = await deriveKey(env.RINGBACK_MASTER_KEY);
+  const iv = randomBytes(IV_BYTES);
+  const sealed = await crypto.subtle.encrypt(
+    { name: "AES-GCM", iv, additionalData: utf8(owner) },
+    key,
+    utf8(plaintext),
+  );
+  return `${FORMAT}.${version}.${concatBytes([iv, new Uint8Array(sealed)]).toBase64()}`;
+}
+
+export async function unseal(env: Env, owner: string, sealed: string): Promise<string> {
+  const [format, version, data = ""] = sealed.split(".");
+  const others = (env.RINGBACK_OTHER_MASTER_KEYS ?? "").split(",").map((secret) => secret.trim());
+  for (const secret of [env.RINGBACK_MASTER_KEY, ...others.filter(Boolean)]) {
+    const master = await deriveKey(secret);
+    if (format !== FORMAT || master.version !== version) continue;
+    const bytes = Uint8Array.fromBase64(data);
+    const cipher = { name: "AES-GCM", iv: bytes.subarray(0, IV_BYTES), additionalData: utf8(owner) };
+    return new TextDecoder().decode(await crypto.subtle.decrypt(cipher, master.key, bytes.subarray(IV_BYTES)));
+  }
+  const advice = "The operator must add that key to RINGBACK_OTHER_MASTER_KEYS.";
+  throw new Problem(
+    "unavailable",
+    `A stored secret is sealed under master key ${version}, which is not set. ${advice}`,
+  );
+}
+
+async function deriveKey(secret: string): Promise<MasterKey> {
+  const known = derivedKeys.get(secret);
+  if (known) return known;
+  const material = await crypto.subtle.importKey("raw", utf8(secret), "HKDF", false, ["deriveKey", "deriveBits"]);
+  const purpose = (info: string) => ({ name: "HKDF", hash: "SHA-256", salt: utf8("ringback"), info: utf8(info) });
+  const version = new Uint8Array(await crypto.subtle.deriveBits(purpose("version"), material, 32)).toHex();
+  const cipher = { name: "AES-GCM", length: 256 };
+  const key = await crypto.subtle.deriveKey(purpose("seal"), material, cipher, false, ["encrypt", "decrypt"]);
+  return derivedKeys.set(secret, { version, key });
+}

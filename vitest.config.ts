@@ -1,0 +1,30 @@
+import { cloudflareTest } from "@cloudflare/vitest-plugin";
+import { defineConfig } from "vitest/config";
+
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+process.env.WRANGLER_SEND_METRICS = "false";
+
+const bindings = {
+  RINGBACK_MODE: "dev",
+  RINGBACK_PUBLIC_URL: "https://gateway.example.com",
+  RINGBACK_ADMIN_TOKEN: "the-operator-token-of-the-tests",
+  RINGBACK_MASTER_KEY: "the-master-key-of-the-tests-0123456789",
+};
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        plugins: [cloudflareTest({ wrangler: { configPath: "wrangler.toml" }, miniflare: { bindings } })],
+        test: {
+          name: "workerd",
+          include: ["test/*.test.ts"],
+          globalSetup: "test/support/global-setup.ts",
+          testTimeout: 30_000,
+          hookTimeout: 30_000,
+        },
+      },
+      { test: { name: "node", include: ["test/node/*.test.ts"], testTimeout: 120_000, hookTimeout: 60_000 } },
+    ],
+  },
+});
