@@ -1,0 +1,100 @@
+import { utf8 } from "../core/bytes.ts";
+import { isObject } from "../core/json.ts";
+import { describeBytes, MAX_SCHEMA_BYTES } from "../core/limits.ts";
+import { type Fault, faultsUnder, pointerTo } from "../core/problem.ts";
+import { checkBounds } from "./bounds.ts";
+import { DRAFT_URIS, type Draft, draftNamed } from "./drafts.ts";
+import { metaSchemaAt } from "./meta-schemas.ts";
+import type { NodeId, Plan, PlanNode } from "./plan.ts";
+import { reduceSchema } from "./reduce.ts";
+import { type Location, References } from "./references.ts";
+import { SchemaError } from "./schema-error.ts";
+import { buildValidator, type Validator } from "./validate.ts";
+import { olderDraftHint, warningsFor } from "./warnings.ts";
+
+export interface CompiledSchema {
+  plan: Plan;
+  /** What is legal but probably not meant. */
+  warnings: Fault[];
+}
+
+const MAX_NODES = 20_000;
+const MAX_DYNAMIC_ANCHORS = 32;
+
+/** Checks a JSON Schema and reduces it to a plan. Throws `SchemaError` for one that cannot be enforced. */
+export function compileSchema(schema: unknown, defaultDraft: Draft = 2020): CompiledSchema {
+  const size = utf8(JSON.stringify(schema)).length;
+  if (size > MAX_SCHEMA_BYTES) throw SchemaError.at("", `is larger than ${describeBytes(MAX_SCHEMA_BYTES)}`);
+  const draft = isObject(schema) && "$schema" in schema ? draftNamed(schema.$schema) : defaultDraft;
+  if (!draft) throw SchemaError.at("/$schema", `must be one of ${Object.values(DRAFT_URIS).join(", ")}`);
+
+  const checkMeta = (part: unknown, pointer: string): void => {
+    const faults = metaValidator(draft)(part, size);
+    if (faults.length > 0) throw new SchemaError(faultsUnder(pointer, faults).map(olderDraftHint));
+  };
+  checkMeta(schema, "");
+  const references = new References(schema, draft, checkMeta);
+  const { plan, pointers } = reduceDocument(references, size);
+  checkBounds(plan, pointers);
+  return { plan, warnings: warningsFor(references.locations) };
+}
+
+const metaValidators = new Map<Draft, Validator>();
+
+function metaValidator(draft: Draft): Validator {
+  let validator = metaValidators.get(draft);
+  if (!validator) {
+    const { plan } = reduceDocument(new References(metaSchemaAt(DRAFT_URIS[draft]), draft, () => {}), MAX_SCHEMA_BYTES);
+    // Patterns and references get checks of their own, which give better reasons and allow what people write.
+    validator = buildValidator({ nodes: plan.nodes.map((node) => ({ ...node, format: undefined })) });
+    metaValidators.set(draft, validator);
+  }
+  return validator;
+}
+
+/** For each dynamic anchor, its outermost definition on the way to a subschema. */
+type Scope = ReadonlyMap<string, Location>;
+
+/**
+ * A subschema becomes one node for each scope that it can be reached in.
+ * That settles `$dynamicRef` here, and the validator never has to track a scope.
+ */
+function reduceDocument(references: References, size: number): { plan: Plan; pointers: string[] } {
+  const ids = new Map<string, NodeId>();
+  const queue: { location: Location; scope: Scope }[] = [];
+
+  const nodeFor = (location: Location, outer: Scope): NodeId => {
+    const anchors = location.resource.dynamicAnchors;
+    if (anchors.size + outer.size > 2 * MAX_DYNAMIC_ANCHORS) throw SchemaError.at("", "has too many dynamic anchors");
+    const scope = anchors.size === 0 ? outer : new Map([...anchors, ...outer]);
+    const scopeKey = [...scope.values()].map(({ id }) => id).sort();
+    const key = typeof location.schema === "boolean" ? String(location.schema) : `${location.id}:${scopeKey}`;
+    if (!ids.has(key)) ids.set(key, queue.push({ location, scope }) - 1);
+    if (queue.length > MAX_NODES) throw SchemaError.at("", `has more than ${MAX_NODES} subschemas`);
+    return ids.get(key) as NodeId;
+  };
+
+  nodeFor(references.root, new Map());
+  const nodes: PlanNode[] = [];
+  // Copies for different scopes could multiply a large enum, so the plan as a whole has a size limit too.
+  let room = 4 * size + MAX_SCHEMA_BYTES;
+  for (const { location, scope } of queue) {
+    const { schema, pointer, resource } = location;
+    if (typeof schema === "boolean") {
+      nodes.push(schema ? {} : { never: true });
+      continue;
+    }
+    const node = reduceSchema(schema, resource.draft, {
+      subschema: (child, ...path) => nodeFor(references.locate(child, pointer + pointerTo(path), resource), scope),
+      reference(keyword, reference) {
+        const { target, fragment } = references.resolve(location, keyword, reference);
+        const isDynamic = keyword !== "$ref" && target.resource.dynamicAnchors.get(fragment) === target;
+        return nodeFor((isDynamic && scope.get(fragment)) || target, scope);
+      },
+    });
+    room -= JSON.stringify(node).length;
+    if (room < 0) throw SchemaError.at(pointer, "is reached through too many different dynamic scopes");
+    nodes.push(node);
+  }
+  return { plan: { nodes }, pointers: queue.map(({ location }) => location.pointer) };
+}

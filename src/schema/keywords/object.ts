@@ -1,0 +1,108 @@
+import type { JsonObject } from "../../core/json.ts";
+import { quote } from "../../core/problem.ts";
+import type { NodeId, PlanNode } from "../plan.ts";
+import { allChecks, type Builder, type Check, type Evaluated, plural, type Run, type Slot } from "../run.ts";
+
+export function objectCheck(node: PlanNode, builder: Builder): Check<JsonObject> | undefined {
+  const hasMembers = node.properties || node.patternProperties || node.additionalProperties !== undefined;
+  return allChecks<JsonObject>([
+    node.required && requiredCheck(node.required, "required", "is required"),
+    hasMembers && membersCheck(node, builder),
+    (node.minProperties !== undefined || node.maxProperties !== undefined) && sizeCheck(node),
+    node.propertyNames !== undefined && namesCheck(builder.slot(node.propertyNames)),
+    ...(node.dependentRequired ?? []).map(([key, names]) =>
+      whenPresent(key, requiredCheck(names, "dependentRequired", `is required when ${quote(key)} is present`)),
+    ),
+    ...(node.dependentSchemas ?? []).map(([key, id]) => {
+      const slot = builder.slot(id);
+      return whenPresent(key, (object, run, evaluated) => slot.check(object, run, evaluated));
+    }),
+  ]);
+}
+
+/** Listing the keys of a large object sorts them, and costs the same however early the caller stops. */
+export function keysOf(object: JsonObject, run: Run): string[] {
+  const keys = Object.keys(object);
+  run.spend(keys.length > 100 ? 8 * keys.length : keys.length);
+  return keys;
+}
+
+/** The schema for properties that nothing else names. When it is `false`, the fault carries the keyword's name. */
+export function leftoverSlot(id: NodeId, rule: string, builder: Builder): Slot {
+  return builder.node(id).never ? { check: (_value, run) => run.fail(rule, "is not allowed") } : builder.slot(id);
+}
+
+function requiredCheck(names: string[], rule: string, message: string): Check<JsonObject> {
+  return (object, run) => {
+    run.spend(names.length);
+    let isValid = true;
+    for (const name of names) {
+      if (Object.hasOwn(object, name)) continue;
+      isValid = run.fail(rule, message, name);
+      if (!run.wantsMore) break;
+    }
+    return isValid;
+  };
+}
+
+function membersCheck(node: PlanNode, builder: Builder): Check<JsonObject> {
+  const named = new Map(node.properties?.map(([name, id]) => [name, builder.slot(id)]));
+  const patterned = (node.patternProperties ?? []).map(([source, id]) => {
+    return { pattern: builder.pattern(source), slot: builder.slot(id) };
+  });
+  const { additionalProperties } = node;
+  const additional =
+    additionalProperties === undefined
+      ? undefined
+      : leftoverSlot(additionalProperties, "additionalProperties", builder);
+
+  const checkMember = (key: string, value: unknown, run: Run, evaluated?: Evaluated): boolean => {
+    const slot = named.get(key);
+    let isMatched = slot !== undefined;
+    let isValid = !slot || run.descend(key, slot, value);
+    for (const { pattern, slot } of patterned) {
+      if (!pattern.test(key, run)) continue;
+      isMatched = true;
+      isValid = run.descend(key, slot, value) && isValid;
+    }
+    if (isMatched || additional) evaluated?.add(key);
+    return isMatched || !additional ? isValid : run.descend(key, additional, value);
+  };
+  return (object, run, evaluated) => {
+    let isValid = true;
+    for (const key of keysOf(object, run)) {
+      if (checkMember(key, object[key], run, evaluated)) continue;
+      if (!run.wantsMore) return false;
+      isValid = false;
+    }
+    return isValid;
+  };
+}
+
+function sizeCheck({ minProperties = 0, maxProperties = Number.POSITIVE_INFINITY }: PlanNode): Check<JsonObject> {
+  const properties = (count: number): string => plural(count, "property", "properties");
+  return (object, run) => {
+    const { length } = keysOf(object, run);
+    if (length < minProperties) return run.fail("minProperties", `must have at least ${properties(minProperties)}`);
+    return length <= maxProperties || run.fail("maxProperties", `must have at most ${properties(maxProperties)}`);
+  };
+}
+
+function namesCheck(slot: Slot): Check<JsonObject> {
+  return (object, run) => {
+    let isValid = true;
+    for (const key of keysOf(object, run)) {
+      if (run.passes(slot, key)) continue;
+      if (!run.wantsMore) return false;
+      isValid = run.fail("propertyNames", `has a name that ${run.explain(slot, key)[0]?.message}`, key);
+    }
+    return isValid;
+  };
+}
+
+function whenPresent(key: string, check: Check<JsonObject>): Check<JsonObject> {
+  return (object, run, evaluated) => {
+    run.spend(1);
+    return !Object.hasOwn(object, key) || check(object, run, evaluated);
+  };
+}

@@ -1,0 +1,86 @@
+import { type Automaton, buildAutomata, type Input, type State } from "./automaton.ts";
+import { parsePattern } from "./parse.ts";
+
+interface Meter {
+  spend(steps: number): void;
+}
+
+/**
+ * A regular expression that runs in time linear in the text, lookarounds included, and counts its steps.
+ * The runtime's engine backtracks and cannot be interrupted; RE2 has no lookahead and no step count.
+ */
+export class Pattern {
+  readonly #main: Automaton;
+  readonly #lookarounds: Automaton[];
+  readonly #isUnicode: boolean;
+  readonly #isAnchored: boolean;
+
+  constructor(source: string) {
+    const parsed = parsePattern(source);
+    const { main, lookarounds } = buildAutomata(parsed);
+    this.#main = main;
+    this.#lookarounds = lookarounds;
+    this.#isUnicode = parsed.isUnicode;
+    this.#isAnchored = parsed.tree.alternatives.every(({ elements }) => elements[0]?.raw === "^");
+  }
+
+  test(text: string, meter: Meter): boolean {
+    meter.spend(2 + (text.length >> 3));
+    const input = toInput(text, this.#isUnicode);
+    for (const automaton of this.#lookarounds) {
+      const matches = new Uint8Array(input.length + 1);
+      search(automaton, input, meter, false, matches);
+      input.lookarounds.push(matches);
+    }
+    return search(this.#main, input, meter, this.#isAnchored);
+  }
+}
+
+const shortText = new Int32Array(1024);
+
+function toInput(text: string, isUnicode: boolean): Input {
+  const chars = text.length <= shortText.length ? shortText : new Int32Array(text.length);
+  let length = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = isUnicode ? (text.codePointAt(at) as number) : text.charCodeAt(at);
+    if (char > 0xffff) at++;
+    chars[length++] = char;
+  }
+  return { chars, length, lookarounds: [] };
+}
+
+let lastRound = 0;
+
+/** Follows every possible path at once. With `matches`, marks each position at which one ends; without, stops at the first. */
+function search(automaton: Automaton, input: Input, meter: Meter, isAnchored: boolean, matches?: Uint8Array): boolean {
+  const { start, isBackward } = automaton;
+  let reached: State[] = [];
+  let advanced: State[] = [];
+  for (let step = 0; step <= input.length; step++) {
+    if (step === 0 || !isAnchored) reached.push(start);
+    else if (reached.length === 0) break;
+    const at = isBackward ? input.length - step : step;
+    const char = step < input.length ? (input.chars[isBackward ? at - 1 : at] as number) : -1;
+    const round = ++lastRound;
+    let visits = 0;
+    for (let state = reached.pop(); state; state = reached.pop()) {
+      if (state.round === round) continue;
+      state.round = round;
+      visits++;
+      if (!state.next) {
+        if (!matches) return true;
+        matches[at] = 1;
+      } else if (state.accepts) {
+        if (char >= 0 && state.accepts(char)) advanced.push(state.next);
+      } else if (!state.holds || state.holds(input, at)) {
+        reached.push(state.next);
+        if (state.other) reached.push(state.other);
+      }
+    }
+    meter.spend(char < 128 ? 1 + (visits >> 2) : visits);
+    const emptied = reached;
+    reached = advanced;
+    advanced = emptied;
+  }
+  return false;
+}

@@ -1,0 +1,104 @@
+import { ExactNumber, isInteger } from "../core/decimal.ts";
+import type { JsonObject } from "../core/json.ts";
+import type { Fault } from "../core/problem.ts";
+import { arrayCheck } from "./keywords/array.ts";
+import { combinationCheck, unevaluatedCheck } from "./keywords/combination.ts";
+import { objectCheck } from "./keywords/object.ts";
+import { choiceCheck, numberCheck, stringCheck } from "./keywords/scalar.ts";
+import { Pattern } from "./pattern/match.ts";
+import { type JsonType, nodeAt, type Plan, type PlanNode } from "./plan.ts";
+import { allChecks, type Builder, type Check, OutOfSteps, Run, type Slot, stepsFor } from "./run.ts";
+
+/** Gives no faults for a valid value. `textLength` is the size of the value's JSON text, which sets the step budget. */
+export type Validator = (value: unknown, textLength: number) => Fault[];
+
+export const TOO_COSTLY: Fault = {
+  pointer: "",
+  rule: "steps",
+  message: "takes too much work to check against this schema; send less, or simplify its alternatives and patterns",
+};
+
+/** Turns a plan into closures. Workers forbid `eval`, so no code is generated. */
+export function buildValidator(plan: Plan): Validator {
+  const root = buildSlots(plan)[0] as Slot;
+  return (value, textLength) => {
+    const faults: Fault[] = [];
+    try {
+      if (root.check(value, new Run(stepsFor(textLength)))) return faults;
+      const explanation = new Run(stepsFor(textLength));
+      explanation.faults = faults;
+      root.check(value, explanation);
+    } catch (error) {
+      // A RangeError is the stack running out, which the limits on depth should prevent.
+      if (!(error instanceof OutOfSteps || error instanceof RangeError)) throw error;
+    }
+    return faults.length > 0 ? faults : [TOO_COSTLY];
+  };
+}
+
+/** One check for each node of the plan. */
+export function buildSlots(plan: Plan): Slot[] {
+  const slots = plan.nodes.map((): Slot => ({ check: () => false }));
+  const patterns = new Map<string, Pattern>();
+  const builder: Builder = {
+    slot: (id) => slots[id] as Slot,
+    node: (id) => nodeAt(plan, id),
+    pattern(source) {
+      const pattern = patterns.get(source) ?? new Pattern(source);
+      patterns.set(source, pattern);
+      return pattern;
+    },
+  };
+  slots.forEach((slot, id) => {
+    slot.check = nodeCheck(nodeAt(plan, id), builder);
+  });
+  return slots;
+}
+
+const [NULL, BOOLEAN, INTEGER, FRACTION, STRING, ARRAY, OBJECT] = [1, 2, 4, 8, 16, 32, 64];
+const NUMBER = INTEGER | FRACTION;
+const TYPE_BITS: Record<JsonType, number> = {
+  null: NULL,
+  boolean: BOOLEAN,
+  integer: INTEGER,
+  number: NUMBER,
+  string: STRING,
+  array: ARRAY,
+  object: OBJECT,
+};
+
+function typeBit(value: unknown): number {
+  if (typeof value === "string") return STRING;
+  if (typeof value === "number") return Number.isInteger(value) ? INTEGER : FRACTION;
+  if (typeof value === "boolean") return BOOLEAN;
+  if (value === null) return NULL;
+  if (Array.isArray(value)) return ARRAY;
+  if (value instanceof ExactNumber) return isInteger(value) ? INTEGER : FRACTION;
+  return OBJECT;
+}
+
+function nodeCheck(node: PlanNode, builder: Builder): Check {
+  if (node.never) return (_value, run) => run.fail("false", "is not allowed");
+  const allowedTypes = node.type?.reduce((bits, type) => bits | TYPE_BITS[type], 0) ?? -1;
+  const wrongType = `must be of type ${node.type?.join(" or ")}`;
+  const choice = choiceCheck(node);
+  const combination = combinationCheck(node, builder);
+  const string = allChecks<string>([stringCheck(node, builder), combination]);
+  const number = allChecks<number>([numberCheck(node), combination]);
+  const array = allChecks<unknown[]>([arrayCheck(node, builder), combination]);
+  const object = allChecks<JsonObject>([objectCheck(node, builder), combination]);
+
+  // A wrong type or choice ends the node: the rest would only repeat that fault in other words.
+  const check: Check = (value, run, evaluated) => {
+    run.spend(1);
+    const type = typeBit(value);
+    if ((type & allowedTypes) === 0) return run.fail("type", wrongType);
+    if (choice && !choice(value, run)) return false;
+    if (type === STRING) return !string || string(value as string, run);
+    if (type === OBJECT) return !object || object(value as JsonObject, run, evaluated);
+    if (type === ARRAY) return !array || array(value as unknown[], run, evaluated);
+    if (type & NUMBER) return !number || number(value as number, run);
+    return !combination || combination(value, run);
+  };
+  return unevaluatedCheck(node, builder, check) ?? check;
+}

@@ -1,0 +1,59 @@
+import { closest, distance } from "fastest-levenshtein";
+import { isObject, type JsonObject } from "../core/json.ts";
+import { MAX_FAULTS } from "../core/limits.ts";
+import { type Fault, pointerTo, quote } from "../core/problem.ts";
+import { ALL_KEYWORDS, DRAFT_URIS, type Draft, isKeyword } from "./drafts.ts";
+import { FORMATS } from "./formats.ts";
+import type { Location } from "./references.ts";
+
+/** Formats that describe a value and promise no check. */
+const DESCRIPTIVE_FORMATS = ["password", "binary", "byte", "float", "double", "decimal"];
+const HARMLESS_BESIDE_REF = /^(\$.*|definitions|title|description|default|examples?|(read|write)Only|deprecated)$/;
+
+/** JSON Schema ignores what it does not know, so a misspelt rule would silently not be enforced. */
+export function warningsFor(locations: Location[]): Fault[] {
+  const warnings: Fault[] = [];
+  for (const { schema, pointer, resource } of locations) {
+    if (!isObject(schema)) continue;
+    for (const keyword of Object.keys(schema)) {
+      const message = warningAbout(schema, keyword, resource.draft);
+      if (message) warnings.push({ pointer: pointer + pointerTo([keyword]), message });
+      if (warnings.length === MAX_FAULTS) return warnings;
+    }
+  }
+  return warnings;
+}
+
+function warningAbout(schema: JsonObject, keyword: string, draft: Draft): string | undefined {
+  if (keyword.startsWith("x-")) return undefined;
+  if (keyword === "nullable") return 'is not JSON Schema and is ignored; add "null" to the type instead';
+  if (!isKeyword(keyword, draft)) {
+    if (ALL_KEYWORDS.includes(keyword)) return `is not a keyword of ${DRAFT_URIS[draft]} and is ignored`;
+    return `is not a keyword and is ignored${suggestion(keyword, ALL_KEYWORDS)}`;
+  }
+  if (draft <= 7 && "$ref" in schema && !HARMLESS_BESIDE_REF.test(keyword)) {
+    return `is ignored beside $ref in draft ${draft}; put both in an allOf`;
+  }
+  const format = String(schema.format);
+  if (keyword === "format" && !FORMATS.has(format) && !DESCRIPTIVE_FORMATS.includes(format)) {
+    return `${quote(format)} is not a known format and is not checked${suggestion(format, [...FORMATS.keys()])}`;
+  }
+  return undefined;
+}
+
+function suggestion(word: string, known: string[]): string {
+  if (word.length > 40) return "";
+  const nearest = closest(word, known);
+  return distance(word.toLowerCase(), nearest.toLowerCase()) <= 2 ? `; did you mean "${nearest}"?` : "";
+}
+
+/** The forms of older drafts that people still write, and that the meta-schema refuses without saying why. */
+export function olderDraftHint(fault: Fault): Fault {
+  const hint = {
+    items: "for a tuple use prefixItems, or name an older draft in $schema",
+    exclusiveMinimum: "give the bound itself, or name draft 4 in $schema",
+    exclusiveMaximum: "give the bound itself, or name draft 4 in $schema",
+    required: "list the required names beside properties, in the enclosing object",
+  }[fault.pointer.slice(fault.pointer.lastIndexOf("/") + 1)];
+  return typeof hint === "string" && fault.rule === "type" ? { ...fault, message: `${fault.message}; ${hint}` } : fault;
+}
