@@ -1,0 +1,92 @@
+CREATE TABLE `apps` (
+	`code` text PRIMARY KEY NOT NULL,
+	`id` text NOT NULL,
+	`vendor` text NOT NULL,
+	`vendor_id` text NOT NULL,
+	`slug` text NOT NULL,
+	`name` text NOT NULL,
+	`description` text,
+	`ledger_key` text NOT NULL,
+	`created_at` text NOT NULL,
+	`deleted_at` text
+);
+--> statement-breakpoint
+CREATE UNIQUE INDEX `apps_ledger_key_unique` ON `apps` (`ledger_key`);--> statement-breakpoint
+CREATE INDEX `apps_by_vendor` ON `apps` (`vendor`);--> statement-breakpoint
+CREATE TABLE `callbacks` (
+	`app_code` text NOT NULL,
+	`slug` text NOT NULL,
+	`major` integer NOT NULL,
+	`minor` integer NOT NULL,
+	`id` text NOT NULL,
+	`state` text NOT NULL,
+	`settings` text NOT NULL,
+	`digest` text NOT NULL,
+	`revision` integer NOT NULL,
+	`created_at` text NOT NULL,
+	`updated_at` text NOT NULL,
+	`deleted_at` text,
+	`contract` text NOT NULL,
+	PRIMARY KEY(`app_code`, `slug`, `major`, `minor`)
+);
+--> statement-breakpoint
+CREATE TABLE `clients` (
+	`id` text PRIMARY KEY NOT NULL,
+	`name` text NOT NULL,
+	`tenant_id` text,
+	`created_at` text NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE `handlers` (
+	`id` text PRIMARY KEY NOT NULL,
+	`app_code` text NOT NULL,
+	`name` text,
+	`url` text NOT NULL,
+	`serves` text,
+	`format` text NOT NULL,
+	`auth` text NOT NULL,
+	`weight` real NOT NULL,
+	`max_concurrency` integer,
+	`rate_per_second` real,
+	`enabled` integer NOT NULL,
+	`disabled_reason` text,
+	`secrets` text NOT NULL,
+	`revision` integer NOT NULL,
+	`created_at` text NOT NULL,
+	`updated_at` text NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX `handlers_by_app` ON `handlers` (`app_code`);--> statement-breakpoint
+CREATE UNIQUE INDEX `handlers_by_name` ON `handlers` (`app_code`,`name`) WHERE name IS NOT NULL;--> statement-breakpoint
+CREATE TABLE `keys` (
+	`id` text PRIMARY KEY NOT NULL,
+	`hash` text NOT NULL,
+	`kind` text NOT NULL,
+	`owner` text NOT NULL,
+	`tenant_id` text,
+	`name` text,
+	`hint` text NOT NULL,
+	`created_at` text NOT NULL,
+	`expires_at` text,
+	`revoked_at` text
+);
+--> statement-breakpoint
+CREATE UNIQUE INDEX `keys_hash_unique` ON `keys` (`hash`);--> statement-breakpoint
+CREATE INDEX `keys_by_owner` ON `keys` (`kind`,`owner`);--> statement-breakpoint
+CREATE TABLE `signing_keys` (
+	`generation` integer PRIMARY KEY NOT NULL,
+	`kid` text NOT NULL,
+	`public_jwk` text NOT NULL,
+	`private_jwk` text NOT NULL,
+	`signs_from` integer NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE `vendors` (
+	`slug` text PRIMARY KEY NOT NULL,
+	`id` text NOT NULL,
+	`name` text NOT NULL,
+	`created_at` text NOT NULL,
+	`deleted_at` text
+);
+--> statement-breakpoint
+CREATE UNIQUE INDEX `vendors_id_unique` ON `vendors` (`id`);

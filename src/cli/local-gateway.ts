@@ -1,0 +1,97 @@
+import { createServer } from "node:net";
+import { dirname, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { bundleWorker } from "./bundle.ts";
+import { loadSecrets } from "./data-folder.ts";
+import { UsageError } from "./errors.ts";
+
+export interface GatewayOptions {
+  /** 0 takes a free one. */
+  port: number;
+  data: string;
+  /** Where the `RINGBACK_` settings come from. */
+  env?: Record<string, string | undefined>;
+  /** Another entry module than the one in `wrangler.toml`, for tools that wrap the Worker. */
+  entry?: string;
+}
+
+export interface LocalGateway {
+  url: string;
+  adminToken: string;
+  stop(): Promise<void>;
+}
+
+const HOST = "127.0.0.1";
+const CONFIG = fileURLToPath(new URL("../../wrangler.toml", import.meta.url));
+
+/** Runs the Worker in workerd, configured from `wrangler.toml`, with its state on disk. */
+export async function startGateway({
+  port: wanted,
+  data,
+  env = process.env,
+  entry,
+}: GatewayOptions): Promise<LocalGateway> {
+  const port = await claimPort(wanted);
+  const url = `http://localhost:${port}`;
+  const secrets = loadSecrets(resolve(data), env);
+  // Both tools would otherwise try the network as they load.
+  process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+  process.env.WRANGLER_SEND_METRICS = "false";
+  const [{ convertV4MiniflareOptions, Miniflare }, wrangler] = await Promise.all([
+    import("miniflare"),
+    import("wrangler"),
+  ]);
+  const { workerOptions, main } = wrangler.unstable_getMiniflareWorkerOptions(CONFIG);
+  const entryFile = entry ?? (main as string);
+
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      host: HOST,
+      port: 0,
+      cf: false,
+      resourcePersistencePath: join(resolve(data), "state"),
+      workers: [
+        {
+          ...workerOptions,
+          name: "ringback",
+          modules: await bundleWorker(entryFile),
+          modulesRoot: dirname(entryFile),
+          modulesRules: undefined,
+          // Only what is named here: Wrangler has also read .dev.vars, which belongs to `wrangler dev`.
+          bindings: {
+            ...secrets,
+            RINGBACK_MODE: "dev",
+            RINGBACK_PUBLIC_URL: env.RINGBACK_PUBLIC_URL || url,
+            RINGBACK_OTHER_MASTER_KEYS: env.RINGBACK_OTHER_MASTER_KEYS ?? "",
+          },
+          // Twice the calls a second of Miniflare's own port, and none of its debugging routes.
+          unsafeDirectSockets: [{ host: HOST, port }],
+        },
+      ],
+    }),
+  );
+  try {
+    await miniflare.ready;
+    const health = await fetch(`http://${HOST}:${port}/healthz`);
+    if (!health.ok) throw new UsageError(((await health.json()) as { detail: string }).detail);
+  } catch (error) {
+    await miniflare.dispose().catch(() => {});
+    throw error;
+  }
+  return { url, adminToken: secrets.RINGBACK_ADMIN_TOKEN, stop: () => miniflare.dispose() };
+}
+
+/** Finds out first whether the port is free, since workerd's own message for that is hard to read. */
+function claimPort(port: number): Promise<number> {
+  return new Promise((resolvePort, reject) => {
+    const server = createServer();
+    server.once("error", (error: NodeJS.ErrnoException) => {
+      const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be opened (${error.code})`;
+      reject(new UsageError(`Port ${port} ${why}. Choose another with --port.`));
+    });
+    server.listen(port, HOST, () => {
+      const free = (server.address() as { port: number }).port;
+      server.close(() => resolvePort(free));
+    });
+  });
+}

@@ -1,0 +1,33 @@
+import { z } from "zod";
+import { CALLER_KINDS } from "../core/caller.ts";
+import { defineRoute, type Route } from "../core/route.ts";
+import { handleCall } from "./call.ts";
+
+const reply = z
+  .object({
+    type: z.string(),
+    request_id: z.string(),
+    response_id: z.string().optional(),
+    payload: z.unknown().optional(),
+  })
+  .meta({ id: "Reply" });
+
+export const callRoutes: Route[] = [
+  defineRoute({
+    id: "call",
+    method: "POST",
+    path: "/v1/callbacks/:cti",
+    summary: "Call a callback; the body is its payload, and the status is the handler's declared one",
+    access: CALLER_KINDS,
+    consumes: ["application/json"],
+    headers: { traceparent: "Passed on to the handler." },
+    answer: reply,
+    isTraffic: true,
+    handle({ runtime, caller, param, request }) {
+      const answer = handleCall(runtime, caller, param("cti"), request);
+      // A client that hangs up must not take the call's log record with it.
+      runtime.defer(answer.catch(() => {}));
+      return answer;
+    },
+  }),
+];

@@ -1,0 +1,62 @@
+import { callObject, type Remote } from "../core/object-storage.ts";
+import type { Env } from "../core/runtime.ts";
+import type { Ledger } from "./ledger.ts";
+
+/** Ledgers for each app. Keys are spread by their hash over this number, so it is part of the stored format. */
+export const SHARDS = 4;
+
+export function ledgerName(ledgerKey: string, shard: number): string {
+  return `${ledgerKey}${shard}`;
+}
+
+export function ledgersOf(ledgerKey: string): string[] {
+  return Array.from({ length: SHARDS }, (_, shard) => ledgerName(ledgerKey, shard));
+}
+
+export function ledgerKeyOf(name: string): string {
+  return name.slice(0, -1);
+}
+
+let homeShard: number | undefined;
+
+/** An isolate keeps to one shard, so that its log records leave in few, large batches. */
+export function homeLedger(ledgerKey: string): string {
+  homeShard ??= Math.floor(Math.random() * SHARDS);
+  return ledgerName(ledgerKey, homeShard);
+}
+
+export function withLedger<Result>(
+  env: Env,
+  name: string,
+  call: (ledger: Remote<Ledger>) => Promise<Result>,
+): Promise<Result> {
+  return callObject<Ledger, Result>(env, "LEDGER", name, call);
+}
+
+const PREFIX = "txn_";
+const TIME_DIGITS = 9;
+const ID_SHAPE = /^txn_[0-9a-z]{9}[0-9a-z]{3}[0-9a-f]{12}([0-9a-f]{12}[0-3])$/;
+const LAST_TIME = 36 ** TIME_DIGITS - 1;
+
+let last = { time: 0, count: 0 };
+
+/** The time, a counter within the millisecond, random digits, and the Ledger's name. Ids thus sort by age. */
+export function newTransactionId(ledger: string, now: number): string {
+  last = { time: now, count: last.time === now ? (last.count + 1) % 36 ** 3 : 0 };
+  const random = crypto.randomUUID().slice(-12);
+  return `${firstIdAt(now)}${last.count.toString(36).padStart(3, "0")}${random}${ledger}`;
+}
+
+/** Sorts after every id made before `time`, and before all others. */
+export function firstIdAt(time: number): string {
+  return PREFIX + Math.min(Math.max(time, 0), LAST_TIME).toString(36).padStart(TIME_DIGITS, "0");
+}
+
+export function timeOfId(id: string): number {
+  return Number.parseInt(id.slice(PREFIX.length, PREFIX.length + TIME_DIGITS), 36);
+}
+
+/** The Ledger that holds this transaction, if the text is an id at all. */
+export function ledgerOfId(id: string): string | undefined {
+  return ID_SHAPE.exec(id)?.[1];
+}

@@ -1,0 +1,48 @@
+import { z } from "zod";
+import { stringifyWith } from "../core/json.ts";
+import { fault, time } from "../core/shape.ts";
+import { MODES, STATUSES, type Transaction } from "./transaction.ts";
+
+const failure = z.object({
+  code: z.string(),
+  detail: z.string(),
+  errors: z.array(fault).optional(),
+  handler_status: z.int().optional(),
+});
+
+const attempt = z.object({
+  handler_id: z.string().nullable(),
+  started_at: time,
+  duration_ms: z.number(),
+  status_code: z.int().nullable(),
+  error: failure.nullable(),
+  rejected_reply: z.string().optional().describe("The start of a refused reply. Shown only to the app's vendor."),
+});
+
+const fields = z.object({
+  id: z.string(),
+  created_at: time,
+  finished_at: time.nullable().default(null),
+  callback_id: z.string(),
+  tenant_id: z.string(),
+  caller: z.string(),
+  mode: z.enum(MODES),
+  status: z.enum(STATUSES),
+  request_id: z.string(),
+  response_type: z.string().optional(),
+  response_status: z.int().optional(),
+  response_id: z.string().optional(),
+  error: failure.nullable().default(null),
+  attempts: z.array(attempt),
+});
+
+export const transactionView = fields
+  .extend({ request: z.unknown().describe("The payload."), response: z.unknown().describe("The payload.") })
+  .meta({ id: "Transaction" });
+
+/** A transaction as JSON text, with its payloads exactly as they were sent. Only its owner sees what was never validated. */
+export function showTransaction(transaction: Transaction, isOwner: boolean): string {
+  const attempts = isOwner ? transaction.attempts : transaction.attempts.map(({ rejected_reply: _, ...rest }) => rest);
+  const { request = "null", response = "null" } = transaction;
+  return stringifyWith(fields.parse({ ...transaction, attempts }), { request, response });
+}

@@ -1,0 +1,44 @@
+import type { JsonDocument } from "../core/json.ts";
+import type { Failure } from "../core/problem.ts";
+import type { Contract } from "../registry/callbacks/contract.ts";
+import type { Callback } from "../registry/callbacks/store.ts";
+import type { PayloadRule } from "../schema/payload-rule.ts";
+
+/** A validated call, ready for any number of attempts. */
+export interface Call {
+  callback: Callback;
+  contract: Contract;
+  requestId: string;
+  createdAt: string;
+  tenantId: string;
+  /** JSON text, as the caller wrote it. */
+  payload?: string;
+  traceparent?: string;
+}
+
+/** An answer that keeps to the declaration. Its status may be a declared error. */
+export interface Reply {
+  status: number;
+  type: string;
+  responseId?: string;
+  payload?: JsonDocument;
+  rule?: PayloadRule;
+}
+
+/** One try at a handler, as the log shows it. */
+export interface Attempt {
+  handler_id: string;
+  started_at: string;
+  duration_ms: number;
+  status_code: number | null;
+  error: Failure | null;
+  /** The start of a reply that was refused, for its vendor's eyes only. */
+  rejected_reply?: string;
+}
+
+export interface Outcome {
+  attempt: Attempt;
+  reply?: Reply;
+  /** The handler's `Retry-After` header. */
+  retryAfter?: string;
+}

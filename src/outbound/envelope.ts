@@ -1,0 +1,28 @@
+import { endpointId } from "../core/cti.ts";
+import { stringifyWith } from "../core/json.ts";
+import { type Env, publicUrl } from "../core/runtime.ts";
+import { baseType } from "../registry/callbacks/declaration.ts";
+import type { HandlerFormat } from "../registry/handlers/spec.ts";
+import type { Call } from "./call.ts";
+
+export interface Body {
+  text: string;
+  contentType: string;
+}
+
+/** The payload's text is spliced in unparsed, so its key order and its numbers arrive as they were sent. */
+export function wrap(env: Env, call: Call, format: HandlerFormat): Body {
+  if (format === "raw") return { text: call.payload ?? "", contentType: "application/json" };
+  const envelope = {
+    type: call.contract.request?.type ?? `${baseType(call.callback.id, "request")}~a.p.empty.v1.0`,
+    request_id: call.requestId,
+    created_at: call.createdAt,
+    context: {
+      callback_id: call.callback.id,
+      endpoint_id: endpointId(call.callback.app_code),
+      tenant_id: call.tenantId,
+      datacenter_url: publicUrl(env),
+    },
+  };
+  return { text: stringifyWith(envelope, { payload: call.payload }), contentType: "application/json" };
+}

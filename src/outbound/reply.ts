@@ -1,0 +1,124 @@
+import { mediaTypeOf } from "../core/body.ts";
+import { decodeUtf8, utf8 } from "../core/bytes.ts";
+import { isObject, type JsonDocument, type ParsedJson, tryParseJson } from "../core/json.ts";
+import { MalformedJson } from "../core/json-faults.ts";
+import { describeBytes, KIB, MAX_NESTING, MAX_PAYLOAD_BYTES } from "../core/limits.ts";
+import { clip, type Failure, type Fault, faultsFailure } from "../core/problem.ts";
+import type { Contract } from "../registry/callbacks/contract.ts";
+import { baseType } from "../registry/callbacks/declaration.ts";
+import type { HandlerFormat } from "../registry/handlers/spec.ts";
+import type { Call, Reply } from "./call.ts";
+import type { Received } from "./send.ts";
+
+/** The envelope does not count against the payload's limit. */
+export const MAX_REPLY_BYTES = MAX_PAYLOAD_BYTES + 8 * KIB;
+const MAX_RESPONSE_ID_LENGTH = 200;
+
+/** A declared error has both: the client gets the reply, and the log records a failure. */
+export interface Verdict {
+  reply?: Reply;
+  failure?: Failure;
+}
+
+type DeclaredResponse = NonNullable<Contract["responses"]>[number];
+
+interface Unwrapped {
+  type?: unknown;
+  responseId?: string;
+  payload?: JsonDocument;
+}
+
+/** Holds a handler's answer to the declaration. Nothing of the answer reaches the client except through a `Reply`. */
+export async function checkReply(call: Call, format: HandlerFormat, received: Received): Promise<Verdict> {
+  const { status } = received;
+  const { responses } = call.contract;
+  const isSuccess = status >= 200 && status < 300;
+  if (!responses && isSuccess) {
+    return { reply: { status: 200, type: `${baseType(call.callback.id, "response")}~a.p.success_no_content.v1.0` } };
+  }
+  const declared = responses?.filter((response) => response.status === status) ?? [];
+  if (declared.length === 0) return { failure: handlerError(received, "which the callback does not declare") };
+
+  const unwrapped = unwrap(call, format, received, declared);
+  const result = Array.isArray(unwrapped) ? unwrapped : await matchResponse(declared, unwrapped);
+  if (Array.isArray(result)) {
+    const failure = faultsFailure("invalid_response", `The handler's ${status} reply breaks the declaration`, result);
+    return { failure: { ...failure, handler_status: status } };
+  }
+  return { reply: result, failure: isSuccess ? undefined : handlerError(received, "a declared error") };
+}
+
+function unwrap(
+  call: Call,
+  format: HandlerFormat,
+  received: Received,
+  declared: DeclaredResponse[],
+): Unwrapped | Fault[] {
+  if (format === "raw" && declared.every((response) => !response.rule)) return {};
+  const document = readDocument(received, format === "raw" ? MAX_NESTING : MAX_NESTING + 1);
+  if (Array.isArray(document)) return document;
+  if (!document) return {};
+  if (format === "raw") return { payload: document };
+
+  const { value } = document;
+  const refuse = (message: string): Fault[] => [{ pointer: "", message }];
+  const rawHint = 'a handler that answers with the bare payload needs "format": "raw"';
+  if (!isObject(value)) return refuse(`it is not an envelope with a payload; ${rawHint}`);
+  if ((value.request_id ?? call.requestId) !== call.requestId) return refuse("its request_id is not the request's");
+  const responseId = value.response_id ?? undefined;
+  if (responseId !== undefined && (typeof responseId !== "string" || responseId.length > MAX_RESPONSE_ID_LENGTH)) {
+    return refuse(`its response_id must be a string of at most ${MAX_RESPONSE_ID_LENGTH} characters`);
+  }
+  return { type: value.type ?? undefined, responseId, payload: document.member("payload") };
+}
+
+function readDocument({ body, headers }: Received, maxNesting: number): ParsedJson | Fault[] | undefined {
+  if (!body) return [tooLarge()];
+  const text = decodeUtf8(body);
+  if (text === undefined) return [{ pointer: "", message: "it is not UTF-8 text" }];
+  if (text.trim() === "") return undefined;
+  const document = tryParseJson(text, maxNesting);
+  if (!(document instanceof MalformedJson)) return document;
+  const isHtml = mediaTypeOf(headers) === "text/html" && text.trimStart().startsWith("<");
+  return [
+    { ...document.fault, message: isHtml ? "it is HTML, not JSON" : `it is not valid JSON (${document.message})` },
+  ];
+}
+
+/** `type` decides among the responses of one status. Without it, the first whose schema fits does. */
+async function matchResponse(
+  declared: DeclaredResponse[],
+  { type, responseId, payload }: Unwrapped,
+): Promise<Reply | Fault[]> {
+  const candidates = declared.filter((response) => type === undefined || response.type === type);
+  if (candidates.length === 0) {
+    return [{ pointer: "", message: `its type must be ${declared.map((response) => response.type).join(" or ")}` }];
+  }
+  if (payload && payload.text.length > MAX_PAYLOAD_BYTES / 3 && utf8(payload.text).length > MAX_PAYLOAD_BYTES) {
+    return [tooLarge()];
+  }
+  // A response without a schema fits anything and drops the payload, so it is tried last when there is one.
+  if (payload) candidates.sort((a, b) => Number(!a.rule) - Number(!b.rule));
+  let firstFaults: Fault[] | undefined;
+  for (const { status, type, rule } of candidates) {
+    if (!rule || (!payload && rule.acceptsAnything)) return { status, type, responseId };
+    const faults = payload ? await rule.check(payload) : [{ pointer: "", message: "it has no payload" }];
+    if (faults.length === 0) return { status, type, responseId, payload, rule };
+    firstFaults ??= faults;
+  }
+  return firstFaults ?? [];
+}
+
+function tooLarge(): Fault {
+  return { pointer: "", message: `it is larger than ${describeBytes(MAX_PAYLOAD_BYTES)}` };
+}
+
+function handlerError(received: Received, remark: string): Failure {
+  const { status } = received;
+  const document = readDocument(received, MAX_NESTING);
+  const fields = !Array.isArray(document) && isObject(document?.value) ? document.value : {};
+  const said = [fields.err_message, fields.message].find((text) => typeof text === "string" && text !== "");
+  const isRedirect = status >= 300 && status < 400;
+  const fallback = `The handler answered ${status}, ${isRedirect ? "a redirect, which is never followed" : remark}.`;
+  return { code: "handler_error", detail: said ? clip(String(said), 1000) : fallback, handler_status: status };
+}

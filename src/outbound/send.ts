@@ -1,0 +1,48 @@
+import { readLimited } from "../core/body.ts";
+import type { Failure } from "../core/problem.ts";
+
+export interface Received {
+  status: number;
+  headers: Headers;
+  /** Absent when it is longer than the limit. */
+  body?: Uint8Array;
+}
+
+export interface Lost {
+  failure: Failure;
+  /** Present when the reply began and did not end. */
+  status?: number;
+}
+
+export interface Outgoing {
+  url: string;
+  headers: Record<string, string>;
+  body: Uint8Array | string;
+  timeoutMs: number;
+  maxReplyBytes: number;
+}
+
+/** One POST, with one deadline for the headers and the body. Redirects are not followed: the guard never saw their target. */
+export async function post({ url, headers, body, timeoutMs, maxReplyBytes }: Outgoing): Promise<Received | Lost> {
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), timeoutMs);
+  let status: number | undefined;
+  try {
+    const response = await fetch(url, { method: "POST", headers, body, redirect: "manual", signal: abort.signal });
+    status = response.status;
+    const reply = await readLimited(response, maxReplyBytes);
+    if (!reply) abort.abort();
+    return { status, headers: response.headers, body: reply };
+  } catch {
+    // The runtime's own message is left out: it says little, and may name the handler's address to a client.
+    const stage = status === undefined ? "answer" : "finish its reply";
+    if (abort.signal.aborted) {
+      return { status, failure: { code: "handler_timeout", detail: `The handler did not ${stage} in time.` } };
+    }
+    const cause =
+      status === undefined ? "could not be reached, or closed the connection" : "broke off or garbled its reply";
+    return { status, failure: { code: "handler_unreachable", detail: `The handler ${cause}.` } };
+  } finally {
+    clearTimeout(timer);
+  }
+}

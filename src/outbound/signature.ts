@@ -1,0 +1,30 @@
+import { utf8 } from "../core/bytes.ts";
+import { BoundedMap } from "../core/cache.ts";
+import type { SigningSecret } from "../registry/handlers/store.ts";
+
+const importedKeys = new BoundedMap<CryptoKey>(5000);
+
+/** Signs as Standard Webhooks has it, once with each secret that is in force. Gives the bytes to send too. */
+export async function signWebhook(
+  secrets: SigningSecret[],
+  id: string,
+  body: string,
+  now: number,
+): Promise<{ headers: Record<string, string>; bytes: Uint8Array }> {
+  const timestamp = String(Math.floor(now / 1000));
+  const prefix = `${id}.${timestamp}.`;
+  const content = utf8(prefix + body);
+  const signatures: string[] = [];
+  for (const { secret, until } of secrets) {
+    if (until !== undefined && until <= now) continue;
+    const key = importedKeys.get(secret) ?? importedKeys.set(secret, await importSecret(secret));
+    signatures.push(`v1,${new Uint8Array(await crypto.subtle.sign("HMAC", key, content)).toBase64()}`);
+  }
+  const headers = { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": signatures.join(" ") };
+  return { headers, bytes: content.subarray(prefix.length) };
+}
+
+function importSecret(secret: string): Promise<CryptoKey> {
+  const bytes = Uint8Array.fromBase64(secret.slice("whsec_".length));
+  return crypto.subtle.importKey("raw", bytes, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+}

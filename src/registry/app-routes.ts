@@ -1,0 +1,131 @@
+import { and, eq, isNull } from "drizzle-orm";
+import { z } from "zod";
+import { randomBytes } from "../core/bytes.ts";
+import { endpointId } from "../core/cti.ts";
+import { mapPage, pageOf, pageQuery } from "../core/page.ts";
+import { invalidField } from "../core/problem.ts";
+import { defineRoute, type Route } from "../core/route.ts";
+import { isoTime } from "../core/runtime.ts";
+import { description, label, time } from "../core/shape.ts";
+import { type AppRow, ownApp } from "./apps.ts";
+import { commit, commitNew, database, listRows } from "./database.ts";
+import { keyRoutes } from "./key-routes.ts";
+import { newKey, ownedBy, revokeKeys } from "./keys.ts";
+import { apps, handlers, keys } from "./tables.ts";
+import { ownVendor, slug } from "./vendors.ts";
+
+const appSettings = z.strictObject({ name: label, description: description.nullable().optional() });
+
+const appView = z
+  .object({
+    id: z.string(),
+    vendor_id: z.string(),
+    code: z.string(),
+    slug: z.string(),
+    name: z.string(),
+    description: z.string().nullable(),
+    endpoint_id: z.string(),
+    created_at: time,
+  })
+  .meta({ id: "App" });
+
+function viewOf(app: AppRow): z.input<typeof appView> {
+  return { ...app, endpoint_id: endpointId(app.code) };
+}
+
+const path = "/v1/apps/:code";
+
+export const appRoutes: Route[] = [
+  defineRoute({
+    id: "createApp",
+    method: "POST",
+    path: "/v1/apps",
+    summary: "Register an app",
+    access: ["operator", "vendor"],
+    body: appSettings.extend({
+      slug,
+      vendor_id: z.string().optional().describe("The vendor's id or slug. Only the operator needs it."),
+    }),
+    answer: appView.extend({ api_key: z.string() }),
+    statuses: [201],
+    async handle(context, { body }) {
+      const named = body.vendor_id ?? (context.caller.kind === "vendor" ? context.caller.id : undefined);
+      if (named === undefined) throw invalidField("/vendor_id", "is required with the operator's key");
+      const vendor = await ownVendor(context, named);
+      const code = `${vendor.slug}.${body.slug}`;
+      const app: AppRow = {
+        description: null,
+        ...body,
+        code,
+        id: crypto.randomUUID(),
+        vendor: vendor.slug,
+        vendor_id: vendor.id,
+        ledger_key: randomBytes(6).toHex(),
+        created_at: isoTime(),
+        deleted_at: null,
+      };
+      const db = database(context.runtime);
+      const { row, api_key } = await newKey({ kind: "app", owner: code });
+      const taken = `The code ${code} is taken. A slug is never used again, even after deletion.`;
+      await commitNew(db, [db.insert(apps).values(app), db.insert(keys).values(row)], taken);
+      return { ...viewOf(app), api_key };
+    },
+  }),
+  defineRoute({
+    id: "listApps",
+    method: "GET",
+    path: "/v1/apps",
+    summary: "List the vendor's apps, or all apps for the operator",
+    access: ["operator", "vendor"],
+    query: pageQuery,
+    answer: pageOf(appView),
+    async handle({ runtime, caller }, { query }) {
+      const isOwn = caller.kind === "vendor" ? eq(apps.vendor, caller.id) : undefined;
+      return mapPage(await listRows(database(runtime), apps, and(isOwn, isNull(apps.deleted_at)), query), viewOf);
+    },
+  }),
+  defineRoute({
+    id: "getApp",
+    method: "GET",
+    path,
+    summary: "Read an app",
+    access: ["operator", "vendor", "app"],
+    subject: ownApp,
+    answer: appView,
+    handle: async (_context, { subject }) => viewOf(subject),
+  }),
+  defineRoute({
+    id: "updateApp",
+    method: "PATCH",
+    path,
+    summary: "Change an app's settings",
+    access: ["operator", "vendor"],
+    subject: ownApp,
+    body: appSettings.partial(),
+    answer: appView,
+    async handle({ runtime }, { subject, body }) {
+      if (Object.keys(body).length > 0)
+        await database(runtime).update(apps).set(body).where(eq(apps.code, subject.code));
+      return viewOf({ ...subject, ...body });
+    },
+  }),
+  defineRoute({
+    id: "deleteApp",
+    method: "DELETE",
+    path,
+    summary: "Delete an app, with its keys and handlers",
+    access: ["operator", "vendor"],
+    subject: ownApp,
+    async handle({ runtime }, { subject: { code } }) {
+      const db = database(runtime);
+      await commit(db, [
+        db.update(apps).set({ deleted_at: isoTime() }).where(eq(apps.code, code)),
+        db.delete(handlers).where(eq(handlers.app_code, code)),
+        revokeKeys(db, ownedBy({ kind: "app", owner: code })),
+      ]);
+    },
+  }),
+  ...keyRoutes("App", path, ["operator", "vendor"], async (context) => {
+    return { kind: "app", owner: (await ownApp(context)).code };
+  }),
+];

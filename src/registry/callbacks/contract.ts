@@ -1,0 +1,87 @@
+import { BoundedMap } from "../../core/cache.ts";
+import { parseStored } from "../../core/json.ts";
+import { MIB } from "../../core/limits.ts";
+import { type Fault, faultsUnder, notFound } from "../../core/problem.ts";
+import { type Runtime, reportFault } from "../../core/runtime.ts";
+import { compileSchema } from "../../schema/compile.ts";
+import { type PayloadRule, payloadRule, type StoredRule } from "../../schema/payload-rule.ts";
+import { PLAN_VERSION } from "../../schema/plan.ts";
+import { SchemaError } from "../../schema/schema-error.ts";
+import { database } from "../database.ts";
+import { type DeclaredContract, type DeclaredMessage, invalidDeclaration } from "./declaration.ts";
+import { type Callback, declaredContract, readCallback } from "./store.ts";
+
+interface ContractOf<Rule> {
+  request?: { type: string; rule?: Rule };
+  responses?: { type: string; status: number; rule?: Rule }[];
+}
+
+/** A contract as KV holds it. */
+export type CompiledContract = ContractOf<StoredRule>;
+
+/** A contract ready to check payloads. */
+export type Contract = ContractOf<PayloadRule>;
+
+/** Compiles every schema of a declaration. Throws `invalid_declaration`, with pointers into the declaration. */
+export async function compileContract(
+  declared: DeclaredContract,
+): Promise<{ compiled: CompiledContract; warnings: Fault[] }> {
+  const warnings: Fault[] = [];
+  const compile = async ({ type, schema }: DeclaredMessage, pointer: string) => {
+    if (schema === undefined) return { type };
+    try {
+      const { plan, warnings: found } = compileSchema(schema);
+      warnings.push(...faultsUnder(`${pointer}/schema`, found));
+      return { type, rule: { plan } };
+    } catch (error) {
+      throw error instanceof SchemaError ? invalidDeclaration(faultsUnder(`${pointer}/schema`, error.faults)) : error;
+    }
+  };
+  const compiled: CompiledContract = { request: declared.request && (await compile(declared.request, "/request")) };
+  for (const [index, response] of (declared.responses ?? []).entries()) {
+    compiled.responses ??= [];
+    compiled.responses.push({ status: response.status, ...(await compile(response, `/responses/${index}`)) });
+  }
+  return { compiled, warnings };
+}
+
+/** Closures take some twenty times the room of the plan that they are built from. */
+const readyContracts = new BoundedMap<Contract>(1.5 * MIB);
+
+/** From the isolate, else from KV, else compiled from D1. The digest in the key makes a changed draft a new entry. */
+export async function loadContract(runtime: Runtime, callback: Callback): Promise<Contract> {
+  const known = readyContracts.get(callback.digest);
+  if (known) return known;
+  const text = (await readPlans(runtime, callback)) ?? (await compileStored(runtime, callback));
+  const { request, responses } = parseStored<CompiledContract>(text);
+  const rules = [request, ...(responses ?? [])].map((message) => message?.rule && payloadRule(message.rule));
+  const contract: Contract = {
+    request: request && { ...request, rule: rules[0] },
+    responses: responses?.map((response, index) => ({ ...response, rule: rules[index + 1] })),
+  };
+  const weight = rules.reduce((sum, rule) => sum + (rule?.extraWeight ?? 0), text.length);
+  return readyContracts.set(callback.digest, contract, weight);
+}
+
+export function plansKey(callbackId: string): string {
+  return `plan/${PLAN_VERSION}/${callbackId}`;
+}
+
+/** KV is only a cache: when it fails or lags, D1 has the schemas. */
+async function readPlans({ env }: Runtime, callback: Callback): Promise<string | undefined> {
+  if (callback.state === "draft") return undefined;
+  const entry = await env.PLANS.getWithMetadata<{ digest: string }>(plansKey(callback.id)).catch(reportFault);
+  return entry?.value && entry.metadata?.digest === callback.digest ? entry.value : undefined;
+}
+
+async function compileStored(runtime: Runtime, callback: Callback): Promise<string> {
+  const row = await readCallback(database(runtime), callback);
+  if (!row) throw notFound("callback");
+  const text = JSON.stringify((await compileContract(declaredContract(row))).compiled);
+  if (row.state !== "draft") {
+    const stored = runtime.env.PLANS.put(plansKey(row.id), text, { metadata: { digest: row.digest } });
+    // KV takes one write a second to a key, and isolates that start together all write this same value.
+    runtime.defer(stored.catch(() => {}));
+  }
+  return text;
+}

@@ -1,0 +1,60 @@
+import { and, desc, eq, getTableColumns, isNull, type SQL } from "drizzle-orm";
+import { SettingsCache } from "../../core/cache.ts";
+import { appCodeOf, type CallbackReference } from "../../core/cti.ts";
+import { parseStored } from "../../core/json.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import { type Database, database } from "../database.ts";
+import { callbacks } from "../tables.ts";
+import type { DeclaredContract } from "./declaration.ts";
+
+export type CallbackRow = typeof callbacks.$inferSelect;
+
+/** A callback without its schemas, which are large and cached apart. */
+export type Callback = Omit<CallbackRow, "contract">;
+
+const { contract: _contract, ...columns } = getTableColumns(callbacks);
+export const callbackColumns = columns;
+
+export function named(appCode: string, slug: string): SQL | undefined {
+  return and(eq(callbacks.app_code, appCode), eq(callbacks.slug, slug));
+}
+
+export function exactly({ app_code, slug, major, minor }: Pick<Callback, "app_code" | "slug" | "major" | "minor">) {
+  return and(named(app_code, slug), eq(callbacks.major, major), eq(callbacks.minor, minor));
+}
+
+export function matchesReference(callback: Callback, { major, minor, descriptor = "" }: CallbackReference): boolean {
+  return callback.major === major && (minor ?? callback.minor) === callback.minor && callback.id.startsWith(descriptor);
+}
+
+export function isLive(callback: Callback): boolean {
+  return callback.state === "published" || callback.state === "deprecated";
+}
+
+export function readVersions(db: Database, appCode: string, slug: string): Promise<Callback[]> {
+  return db
+    .select(columns)
+    .from(callbacks)
+    .where(and(named(appCode, slug), isNull(callbacks.deleted_at)))
+    .orderBy(desc(callbacks.major), desc(callbacks.minor));
+}
+
+const knownVersions = new SettingsCache<Callback[] | undefined>(10_000, (versions) => versions.length);
+
+/** The versions that a reference could mean, newest first. */
+export async function findVersions(runtime: Runtime, reference: CallbackReference): Promise<Callback[]> {
+  const appCode = appCodeOf(reference);
+  const versions = await knownVersions.get(runtime, `${appCode}.${reference.name}`, async () => {
+    const rows = await readVersions(database(runtime), appCode, reference.name);
+    return rows.length > 0 ? rows : undefined;
+  });
+  return versions?.filter((callback) => matchesReference(callback, reference)) ?? [];
+}
+
+export function readCallback(db: Database, callback: Callback): Promise<CallbackRow | undefined> {
+  return db.select().from(callbacks).where(exactly(callback)).get();
+}
+
+export function declaredContract(row: CallbackRow): DeclaredContract {
+  return parseStored(row.contract);
+}

@@ -1,0 +1,119 @@
+import { eq } from "drizzle-orm";
+import { z } from "zod";
+import { pageOf, pageQuery } from "../../core/page.ts";
+import { notFound, Problem, quote } from "../../core/problem.ts";
+import { defineRoute, type Route, type RouteContext } from "../../core/route.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import { checkShape } from "../../core/shape.ts";
+import { ownApp } from "../apps.ts";
+import { commit, database, listRows, retryOnRace } from "../database.ts";
+import { handlers } from "../tables.ts";
+import { inputOf, MAX_HANDLERS, nextHandler, thisHandler, writeHandler } from "./change.ts";
+import { handlerShape, handlerView } from "./spec.ts";
+import { type Handler, type HandlerRow, readHandlers } from "./store.ts";
+
+const path = "/v1/apps/:code/handlers/:handler_id";
+const access = ["operator", "vendor"] as const;
+
+export async function ownHandler(context: RouteContext): Promise<HandlerRow> {
+  const app = await ownApp(context);
+  const where = thisHandler({ app_code: app.code, id: context.param("handler_id") });
+  const row = await database(context.runtime).select().from(handlers).where(where).get();
+  if (!row) throw notFound("handler");
+  return row;
+}
+
+/** Saves what `change` makes of the app's present handlers. */
+function save(runtime: Runtime, appCode: string, change: (all: Handler[]) => Promise<Handler>): Promise<Handler> {
+  return retryOnRace(async () => {
+    const db = database(runtime);
+    const all = await readHandlers(runtime, appCode);
+    const handler = await change(all);
+    const others = all.filter(({ id }) => id !== handler.id);
+    if (others.length >= MAX_HANDLERS) throw new Problem("conflict", `An app has at most ${MAX_HANDLERS} handlers.`);
+    if (handler.name !== null && others.some(({ name }) => name === handler.name)) {
+      throw new Problem("conflict", `This app already has a handler named ${quote(handler.name)}.`);
+    }
+    await commit(db, await writeHandler(runtime.env, db, handler));
+    return handler;
+  });
+}
+
+function update(runtime: Runtime, row: HandlerRow, change: (previous: Handler) => Promise<Handler>): Promise<Handler> {
+  return save(runtime, row.app_code, (all) => {
+    const previous = all.find(({ id }) => id === row.id);
+    if (!previous) throw notFound("handler");
+    return change(previous);
+  });
+}
+
+export const handlerRoutes: Route[] = [
+  defineRoute({
+    id: "addHandler",
+    method: "POST",
+    path: "/v1/apps/:code/handlers",
+    summary: "Add a handler; its signing secret is shown once",
+    access,
+    subject: ownApp,
+    body: handlerShape,
+    answer: handlerView.extend({ signing_secret: z.string().optional() }),
+    statuses: [201],
+    async handle({ runtime }, { subject, body }) {
+      const handler = await save(runtime, subject.code, () => nextHandler(runtime.env, subject.code, body));
+      return { ...handler, signing_secret: handler.secrets.signing[0]?.secret };
+    },
+  }),
+  defineRoute({
+    id: "listHandlers",
+    method: "GET",
+    path: "/v1/apps/:code/handlers",
+    summary: "List an app's handlers",
+    access,
+    subject: ownApp,
+    query: pageQuery,
+    answer: pageOf(handlerView),
+    handle: ({ runtime }, { subject, query }) =>
+      listRows(database(runtime), handlers, eq(handlers.app_code, subject.code), query),
+  }),
+  defineRoute({
+    id: "getHandler",
+    method: "GET",
+    path,
+    summary: "Read a handler",
+    access,
+    subject: ownHandler,
+    answer: handlerView,
+    handle: async (_context, { subject }) => subject,
+  }),
+  defineRoute({
+    id: "updateHandler",
+    method: "PATCH",
+    path,
+    summary: "Change a handler; a new host drops its stored credentials",
+    access,
+    subject: ownHandler,
+    body: z.record(z.string(), z.unknown()).describe("Any fields of HandlerSettings."),
+    answer: handlerView,
+    handle: ({ runtime }, { subject, body }) =>
+      update(runtime, subject, (previous) => {
+        const input = checkShape(handlerShape, { ...inputOf(previous), ...body });
+        const next = URL.parse(input.url.trim());
+        const dropsAuth = next?.host !== new URL(previous.url).host || next.username !== "" || next.password !== "";
+        if (dropsAuth && body.auth === undefined) {
+          input.auth = previous.auth.type === "none" && !next?.username ? { type: "none" } : undefined;
+        }
+        return nextHandler(runtime.env, previous.app_code, input, previous);
+      }),
+  }),
+  defineRoute({
+    id: "deleteHandler",
+    method: "DELETE",
+    path,
+    summary: "Delete a handler",
+    access,
+    subject: ownHandler,
+    async handle({ runtime }, { subject }) {
+      await database(runtime).delete(handlers).where(thisHandler(subject));
+    },
+  }),
+];

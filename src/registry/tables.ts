@@ -1,0 +1,119 @@
+import { sql } from "drizzle-orm";
+import { index, integer, primaryKey, real, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
+import type { CallbackSettings, CallbackState } from "./callbacks/declaration.ts";
+import type { HandlerFormat, PublicAuth } from "./handlers/spec.ts";
+
+// Vendors, apps and published callbacks are marked as deleted and never removed, so that no name is used twice.
+
+export const vendors = sqliteTable("vendors", {
+  slug: text().primaryKey(),
+  id: text().notNull().unique(),
+  name: text().notNull(),
+  created_at: text().notNull(),
+  deleted_at: text(),
+});
+
+export const apps = sqliteTable(
+  "apps",
+  {
+    code: text().primaryKey(),
+    id: text().notNull(),
+    vendor: text().notNull(),
+    vendor_id: text().notNull(),
+    slug: text().notNull(),
+    name: text().notNull(),
+    description: text(),
+    /** Names the app's Ledgers, and is part of each transaction's id. */
+    ledger_key: text().notNull().unique(),
+    created_at: text().notNull(),
+    deleted_at: text(),
+  },
+  (table) => [index("apps_by_vendor").on(table.vendor)],
+);
+
+export const clients = sqliteTable("clients", {
+  id: text().primaryKey(),
+  name: text().notNull(),
+  tenant_id: text(),
+  created_at: text().notNull(),
+});
+
+export const keys = sqliteTable(
+  "keys",
+  {
+    id: text().primaryKey(),
+    hash: text().notNull().unique(),
+    kind: text().$type<"vendor" | "app" | "client">().notNull(),
+    /** A vendor's slug, an app's code or a client's id. */
+    owner: text().notNull(),
+    tenant_id: text(),
+    name: text(),
+    hint: text().notNull(),
+    created_at: text().notNull(),
+    expires_at: text(),
+    revoked_at: text(),
+  },
+  (table) => [index("keys_by_owner").on(table.kind, table.owner)],
+);
+
+export const callbacks = sqliteTable(
+  "callbacks",
+  {
+    app_code: text().notNull(),
+    /** The name inside the CTI, such as `read_users`. */
+    slug: text().notNull(),
+    major: integer().notNull(),
+    minor: integer().notNull(),
+    id: text().notNull(),
+    state: text().$type<CallbackState>().notNull(),
+    settings: text({ mode: "json" }).$type<CallbackSettings>().notNull(),
+    /** Of `contract`, regardless of key order. */
+    digest: text().notNull(),
+    /** Goes up with every change, so that a write can tell that what it was checked against still stands. */
+    revision: integer().notNull(),
+    created_at: text().notNull(),
+    updated_at: text().notNull(),
+    deleted_at: text(),
+    /** The request and responses as JSON text. Last, so that a query without it does not read it. */
+    contract: text().notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.app_code, table.slug, table.major, table.minor] })],
+);
+
+export const handlers = sqliteTable(
+  "handlers",
+  {
+    id: text().primaryKey(),
+    app_code: text().notNull(),
+    name: text(),
+    url: text().notNull(),
+    serves: text({ mode: "json" }).$type<string[]>(),
+    format: text().$type<HandlerFormat>().notNull(),
+    auth: text({ mode: "json" }).$type<PublicAuth>().notNull(),
+    weight: real().notNull(),
+    max_concurrency: integer(),
+    rate_per_second: real(),
+    enabled: integer({ mode: "boolean" }).notNull(),
+    disabled_reason: text(),
+    /** `HandlerSecrets`, sealed. */
+    secrets: text().notNull(),
+    revision: integer().notNull(),
+    created_at: text().notNull(),
+    updated_at: text().notNull(),
+  },
+  (table) => [
+    index("handlers_by_app").on(table.app_code),
+    uniqueIndex("handlers_by_name").on(table.app_code, table.name).where(sql`name IS NOT NULL`),
+  ],
+);
+
+export const signingKeys = sqliteTable("signing_keys", {
+  /** Counts up, so that isolates racing to add the next key agree on one. */
+  generation: integer().primaryKey(),
+  kid: text().notNull(),
+  public_jwk: text({ mode: "json" }).$type<Record<string, unknown>>().notNull(),
+  /** Sealed. */
+  private_jwk: text().notNull(),
+  /** Epoch milliseconds. The key is published from the start, and signs from this time on. */
+  signs_from: integer().notNull(),
+});

@@ -1,0 +1,31 @@
+import { and, eq, isNull, or } from "drizzle-orm";
+import { z } from "zod";
+import { SLUG } from "../core/cti.ts";
+import { notFound } from "../core/problem.ts";
+import type { RouteContext } from "../core/route.ts";
+import { database } from "./database.ts";
+import { vendors } from "./tables.ts";
+
+export type VendorRow = typeof vendors.$inferSelect;
+
+export const slug = z
+  .string()
+  .trim()
+  .max(50)
+  .regex(SLUG, 'must start with a letter a-z and hold only a-z, 0-9 and "_", since it becomes part of a CTI');
+
+/** The vendor with this slug or id, if the caller is that vendor or the operator. */
+export async function ownVendor(
+  { runtime, caller }: Pick<RouteContext, "runtime" | "caller">,
+  slugOrId: string,
+): Promise<VendorRow> {
+  const isNamed = or(eq(vendors.slug, slugOrId), eq(vendors.id, slugOrId));
+  const isOwn = caller.kind === "operator" ? undefined : eq(vendors.slug, caller.id);
+  const vendor = await database(runtime)
+    .select()
+    .from(vendors)
+    .where(and(isNamed, isOwn, isNull(vendors.deleted_at)))
+    .get();
+  if (!vendor) throw notFound("vendor");
+  return vendor;
+}

@@ -1,0 +1,50 @@
+import { z } from "zod";
+import { jsonResponse } from "./core/json.ts";
+import { openApiDocument } from "./core/openapi.ts";
+import { defineRoute, type Route } from "./core/route.ts";
+import { callRoutes } from "./gateway/routes.ts";
+import { logRoutes } from "./ledger/routes.ts";
+import { appRoutes } from "./registry/app-routes.ts";
+import { callbackRoutes } from "./registry/callbacks/routes.ts";
+import { clientRoutes } from "./registry/client-routes.ts";
+import { handlerRoutes } from "./registry/handlers/routes.ts";
+import { signingKeyRoutes } from "./registry/signing-key-routes.ts";
+import { vendorRoutes } from "./registry/vendor-routes.ts";
+
+let openApiText: string | undefined;
+
+const serviceRoutes: Route[] = [
+  defineRoute({
+    id: "health",
+    method: "GET",
+    path: "/healthz",
+    summary: "Tell whether the gateway is configured and migrated",
+    access: "public",
+    answer: z.object({ status: z.literal("ok") }),
+    handle: async () => ({ status: "ok" as const }),
+  }),
+  defineRoute({
+    id: "openApi",
+    method: "GET",
+    path: "/openapi.json",
+    summary: "This document",
+    access: "public",
+    produces: "application/json",
+    async handle() {
+      openApiText ??= `${JSON.stringify(openApiDocument(ROUTES), null, 2)}\n`;
+      return jsonResponse(openApiText);
+    },
+  }),
+];
+
+/** Every route, under the heading that the API reference gives it. */
+export const ROUTES: Record<string, Route[]> = {
+  Calls: callRoutes,
+  Log: logRoutes,
+  Callbacks: callbackRoutes,
+  Handlers: handlerRoutes,
+  Apps: appRoutes,
+  Vendors: vendorRoutes,
+  Clients: clientRoutes,
+  Service: [...serviceRoutes, ...signingKeyRoutes],
+};

@@ -1,0 +1,27 @@
+import { app, errorResponse } from "./app.ts";
+import { discardBody } from "./core/body.ts";
+import { type Env, requireConfiguration } from "./core/runtime.ts";
+import { migrate } from "./registry/migrate.ts";
+
+export { Ledger } from "./ledger/ledger.ts";
+
+let readyEnv: Env | undefined;
+
+async function getReady(env: Env): Promise<void> {
+  requireConfiguration(env);
+  await migrate(env);
+  readyEnv = env;
+}
+
+export default {
+  async fetch(request: Request, env: Env, context: ExecutionContext): Promise<Response> {
+    try {
+      if (env !== readyEnv) await getReady(env);
+      const response = await app.fetch(request, env, context);
+      if (response.status >= 400) await discardBody(request).catch(() => {});
+      return response;
+    } catch (error) {
+      return errorResponse(error);
+    }
+  },
+} satisfies ExportedHandler<Env>;

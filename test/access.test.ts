@@ -1,0 +1,123 @@
+import { beforeAll, expect, test } from "vitest";
+import { app as router } from "../src/app.ts";
+import { api, newApp, OPERATOR, ok } from "./support/gateway.ts";
+
+// Who may use each route: O the operator, V the vendor, A its app, C a client. "*" marks a route that names nothing
+// of one vendor's, so another vendor's or app's key is as good as its own. Written by hand, not derived from the routes.
+const ACCESS = `
+  GET /healthz public
+  GET /openapi.json public
+  GET /.well-known/jwks.json public
+  GET /api/idp/v1/keys public
+  GET /v1/me OVAC*
+  POST /v1/callbacks/:cti OVAC
+  GET /v1/transactions/:transaction_id OVAC
+  GET /v1/apps/:code/transactions OV
+  POST /v1/vendors O
+  GET /v1/vendors O
+  GET /v1/vendors/:vendor OV
+  PATCH /v1/vendors/:vendor OV
+  DELETE /v1/vendors/:vendor O
+  GET /v1/vendors/:vendor/keys OV
+  POST /v1/vendors/:vendor/keys OV
+  DELETE /v1/vendors/:vendor/keys/:key_id OV
+  POST /v1/clients O
+  GET /v1/clients O
+  GET /v1/clients/:client_id O
+  PATCH /v1/clients/:client_id O
+  DELETE /v1/clients/:client_id O
+  GET /v1/clients/:client_id/keys O
+  POST /v1/clients/:client_id/keys O
+  DELETE /v1/clients/:client_id/keys/:key_id O
+  POST /v1/apps OV*
+  GET /v1/apps OV*
+  GET /v1/apps/:code OVA
+  PATCH /v1/apps/:code OV
+  DELETE /v1/apps/:code OV
+  GET /v1/apps/:code/keys OV
+  POST /v1/apps/:code/keys OV
+  DELETE /v1/apps/:code/keys/:key_id OV
+  POST /v1/apps/:code/callbacks OV
+  GET /v1/apps/:code/callbacks OVA
+  GET /v1/apps/:code/callbacks/:cti OVA
+  PUT /v1/apps/:code/callbacks/:cti OV
+  PATCH /v1/apps/:code/callbacks/:cti OV
+  DELETE /v1/apps/:code/callbacks/:cti OV
+  POST /v1/apps/:code/handlers OV
+  GET /v1/apps/:code/handlers OV
+  GET /v1/apps/:code/handlers/:handler_id OV
+  PATCH /v1/apps/:code/handlers/:handler_id OV
+  DELETE /v1/apps/:code/handlers/:handler_id OV
+`
+  .trim()
+  .split("\n")
+  .map((line) => line.trim().split(" "));
+
+/** One of everything that a path can name, with a spare key of each kind. */
+async function newWorld() {
+  const app = await newApp();
+  await app.declare("ping.v1.0");
+  const handler = await app.addHandler();
+  const transaction = await app.logged(await app.call("ping.v1"));
+  const owners = { vendors: app.vendor.slug, apps: app.code, clients: app.client.id };
+  const spare = {};
+  for (const [kind, id] of Object.entries(owners))
+    spare[kind] = await ok("POST", `/v1/${kind}/${id}/keys`, OPERATOR, {});
+  const names = {
+    vendor: app.vendor.slug,
+    code: app.code,
+    client_id: app.client.id,
+    cti: app.cti("ping.v1.0"),
+    handler_id: handler.id,
+    transaction_id: transaction.id,
+  };
+  return {
+    keys: { O: OPERATOR, V: app.vendor.api_key, A: app.api_key, C: app.client.api_key },
+    fill: (path) => path.replace(/:(\w+)/g, (_, name) => names[name] ?? spare[path.split("/")[2]].id),
+    async revokeSpares() {
+      for (const [kind, id] of Object.entries(owners))
+        await ok("DELETE", `/v1/${kind}/${id}/keys/${spare[kind].id}`, OPERATOR);
+      return Object.values(spare).map((key) => key.api_key);
+    },
+  };
+}
+
+let world;
+let strangers;
+let revokedKeys;
+beforeAll(async () => {
+  world = await newWorld();
+  strangers = (await newWorld()).keys;
+  revokedKeys = await world.revokeSpares();
+});
+
+test("the table has every route", () => {
+  const mounted = router.routes.map(({ method, path }) => `${method} ${path}`);
+  expect(ACCESS.map(([method, path]) => `${method} ${path}`).sort()).toEqual(mounted.sort());
+});
+
+test.each(ACCESS)("%s %s: %s", async (method, path, allowed) => {
+  const statusIn = async ({ fill }, key) =>
+    (await api(method, fill(path), key, method === "GET" ? undefined : {})).status;
+  const isLetIn = (status) => status < 500 && ![401, 403, 404].includes(status);
+  if (allowed === "public") return expect(await statusIn(world)).toSatisfy(isLetIn);
+
+  for (const key of [undefined, `rbv_${"0".repeat(48)}`, ...revokedKeys]) expect(await statusIn(world, key)).toBe(401);
+  for (const kind of ["V", "A"]) {
+    const status = await statusIn(world, strangers[kind]);
+    if (allowed.includes(kind) && allowed.includes("*")) expect(status).toSatisfy(isLetIn);
+    else expect(status, `another's ${kind}`).toBe(allowed.includes(kind) ? 404 : 403);
+  }
+  for (const kind of "OVAC") {
+    const own = method === "DELETE" && allowed.includes(kind) ? await newWorld() : world;
+    const status = await statusIn(own, own.keys[kind]);
+    if (allowed.includes(kind)) expect(status, kind).toSatisfy(isLetIn);
+    else expect(status, kind).toBe(403);
+  }
+});
+
+test("a client reads only the transactions that it started, and a vendor lists only its own apps", async () => {
+  expect((await api("GET", world.fill("/v1/transactions/:transaction_id"), strangers.C)).status).toBe(404);
+  const { items } = await ok("GET", "/v1/apps", world.keys.V);
+  expect(items.map(({ code }) => code)).toEqual([world.fill(":code")]);
+});
