@@ -5,7 +5,6 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { parse as parseYaml } from "yaml";
 import { UsageError } from "../src/cli/errors.ts";
 import { startGateway } from "../src/cli/local-gateway.ts";
 import { jumpHandler } from "./jump/handler.ts";
@@ -21,7 +20,11 @@ const gateway = await startGateway({ port: Number(options.port), data: options.d
 });
 
 function send(method: string, path: string, key: string, body?: unknown): Promise<Response> {
-  return fetch(gateway.url + path, { method, headers: { authorization: `Bearer ${key}` }, body: JSON.stringify(body) });
+  return fetch(gateway.url + path, {
+    method,
+    headers: { authorization: `Bearer ${key}` },
+    body: typeof body === "string" ? body : JSON.stringify(body),
+  });
 }
 
 async function portal(method: string, path: string, key: string, body: unknown): Promise<Created> {
@@ -55,9 +58,12 @@ const handlerUrl = `http://127.0.0.1:${(server.address() as AddressInfo).port}/c
 const vendor = await createOnce("/v1/vendors", gateway.adminToken, { slug: "pg", name: "PG" });
 const client = await createOnce("/v1/clients", gateway.adminToken, { name: "Demo client" });
 await createOnce("/v1/apps", vendor.api_key, { slug: "jump", name: "Jump" });
-for (const declaration of parseYaml(readFileSync(new URL("jump/ringback.yaml", import.meta.url), "utf8")).callbacks) {
-  await portal("POST", "/v1/apps/pg.jump/callbacks", vendor.api_key, declaration);
-}
+await portal(
+  "PUT",
+  "/v1/apps/pg.jump/manifest",
+  vendor.api_key,
+  readFileSync(new URL("jump/ringback.yaml", import.meta.url), "utf8"),
+);
 const handler = await createOnce("/v1/apps/pg.jump/handlers", vendor.api_key, { url: handlerUrl });
 await portal("PATCH", `/v1/apps/pg.jump/handlers/${handler.id}`, vendor.api_key, { url: handlerUrl });
 server.on("request", jumpHandler(gateway.url, handler.signing_secret, new UserStore(join(options.data, "users.json"))));

@@ -4,10 +4,12 @@ import { openApiDocument } from "./core/openapi.ts";
 import { defineRoute, type Route } from "./core/route.ts";
 import { callRoutes } from "./gateway/routes.ts";
 import { logRoutes } from "./ledger/routes.ts";
+import { schemaRoutes } from "./published-schemas.ts";
 import { appRoutes } from "./registry/app-routes.ts";
 import { callbackRoutes } from "./registry/callbacks/routes.ts";
 import { clientRoutes } from "./registry/client-routes.ts";
 import { handlerRoutes } from "./registry/handlers/routes.ts";
+import { manifestRoutes } from "./registry/manifest/routes.ts";
 import { signingKeyRoutes } from "./registry/signing-key-routes.ts";
 import { vendorRoutes } from "./registry/vendor-routes.ts";
 
@@ -43,8 +45,9 @@ export const ROUTES: Record<string, Route[]> = {
   Log: logRoutes,
   Callbacks: callbackRoutes,
   Handlers: handlerRoutes,
+  Manifests: manifestRoutes,
   Apps: appRoutes,
   Vendors: vendorRoutes,
   Clients: clientRoutes,
-  Service: [...serviceRoutes, ...signingKeyRoutes],
+  Service: [...serviceRoutes, ...signingKeyRoutes, ...schemaRoutes],
 };

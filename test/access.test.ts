@@ -9,6 +9,12 @@ const ACCESS = `
   GET /openapi.json public
   GET /.well-known/jwks.json public
   GET /api/idp/v1/keys public
+  GET /schemas public
+  GET /schemas/:file public
+  PUT /v1/apps/:code/manifest OV
+  GET /v1/apps/:code/manifest OV
+  POST /v1/apps/:code/openapi OV
+  GET /v1/apps/:code/openapi OVA
   GET /v1/me OVAC*
   POST /v1/callbacks/:cti OVAC
   GET /v1/transactions/:transaction_id OVAC
@@ -66,6 +72,7 @@ async function newWorld() {
   const names = {
     vendor: app.vendor.slug,
     code: app.code,
+    file: "manifest.json",
     client_id: app.client.id,
     cti: app.cti("ping.v1.0"),
     handler_id: handler.id,

@@ -48,7 +48,8 @@ export function openApiDocument(routesByTag: Record<string, Route[]>): JsonObjec
 
 function operation(route: Route, tag: string, schemas: Components): JsonObject {
   const bodyTypes = route.consumes ?? (route.body ? ["application/json"] : []);
-  const bodySchema = route.body ? jsonSchema(route.body, "input", schemas) : {};
+  const bodyShape = route.body ?? route.consumesShape;
+  const bodySchema = bodyShape ? jsonSchema(bodyShape, "input", schemas) : {};
   const answerType = route.produces ?? (route.answer && "application/json");
   const answerSchema = route.answer ? jsonSchema(route.answer, "output", schemas) : {};
   const success = { description: "Success", content: answerType && { [answerType]: { schema: answerSchema } } };

@@ -36,6 +36,8 @@ export interface Fault {
   message: string;
   /** The schema keyword that was broken. */
   rule?: string;
+  /** In a manifest or an OpenAPI file. */
+  line?: number;
 }
 
 /** A problem as plain data: what the log stores and what crosses to and from a Durable Object. */

@@ -49,6 +49,8 @@ export interface Route<Subject = unknown, Query = unknown, Body = unknown, Answe
   bodyCode?: ProblemCode;
   /** For a route that reads its own body: the media types that it takes. */
   consumes?: string[];
+  /** What such a body must be, for the OpenAPI document. */
+  consumesShape?: z.ZodType;
   /** The answer passes through this, which drops any field that is not named. Without it the answer is a 204. */
   answer?: z.ZodType<unknown, Answer>;
   /** For a route that builds its own `Response` in another media type than JSON. */

@@ -60,7 +60,12 @@ export function parsedText<Output>(parse: (text: string) => Output): z.ZodType<O
 export const label = z.string().trim().min(1).max(200);
 export const description = z.string().max(4000);
 export const time = z.string().meta({ format: "date-time" });
-export const fault = z.object({ pointer: z.string(), message: z.string(), rule: z.string().optional() });
+export const fault = z.object({
+  pointer: z.string(),
+  message: z.string(),
+  rule: z.string().optional(),
+  line: z.int().optional(),
+});
 
 /** A time in a query or a body, as epoch milliseconds. An unescaped "+" in a query arrives as a space. */
 export const instant = z

@@ -2,6 +2,7 @@ import { jsonResponse, stringifyWith } from "../core/json.ts";
 import { problemResponse } from "../core/problem.ts";
 import type { Transaction } from "../ledger/transaction.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
+import { bareXml, XML_MEDIA_TYPE } from "../schema/xml/text.ts";
 
 /** These statuses cannot carry the body that every answer has. */
 const BODILESS_STATUSES = [204, 205];
@@ -10,8 +11,15 @@ const BODILESS_STATUSES = [204, 205];
 export function answerOf(transaction: Transaction): Response {
   const { id, request_id, response_id, response_type: type, response_status: status, error } = transaction;
   if (status === undefined) return problemResponse(error ?? { code: "conflict", detail: "The call was canceled." }, id);
+  const answerStatus = BODILESS_STATUSES.includes(status) ? 200 : status;
+  const headers = { "ringback-transaction": id, "ringback-response-type": type ?? "" };
+  if (transaction.response_is_xml && transaction.response) {
+    // The document is a vendor's, and a browser must not run what it may hold.
+    const xmlHeaders = { "content-type": XML_MEDIA_TYPE, "content-security-policy": "sandbox", ...headers };
+    return new Response(bareXml(transaction.response), { status: answerStatus, headers: xmlHeaders });
+  }
   const body = stringifyWith({ type, request_id, response_id }, { payload: transaction.response });
-  return jsonResponse(body, BODILESS_STATUSES.includes(status) ? 200 : status, { "ringback-transaction": id });
+  return jsonResponse(body, answerStatus, headers);
 }
 
 export function withCallHeaders(

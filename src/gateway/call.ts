@@ -31,7 +31,7 @@ export async function handleCall(runtime: Runtime, caller: Caller, cti: string, 
   };
   try {
     if (target.callback.state === "retired") throw new Problem("not_found", `${target.callback.id} has been retired.`);
-    const payload = await readPayload(request);
+    const payload = await readPayload(target.contract, request);
     transaction.request = payload.text;
     await checkPayload(target.contract, payload);
     transaction = await callHandler(runtime, target, transaction, payload);

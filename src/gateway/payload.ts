@@ -1,12 +1,36 @@
-import { decodeRequestText, parseRequestJson, readRequestBytes, requireJsonMediaType } from "../core/body.ts";
+import {
+  decodeRequestText,
+  mediaTypeOf,
+  parseRequestJson,
+  readRequestBytes,
+  requireJsonMediaType,
+  UNCHOSEN_MEDIA_TYPES,
+} from "../core/body.ts";
 import { isObject, type JsonDocument } from "../core/json.ts";
 import { MAX_PAYLOAD_BYTES } from "../core/limits.ts";
-import { faultsProblem } from "../core/problem.ts";
+import { faultsProblem, Problem, quote } from "../core/problem.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
+import { decodeXml, MALFORMED_XML, UnreadableXml, xmlPayload } from "../schema/xml/text.ts";
 
-export async function readPayload(request: Request): Promise<JsonDocument> {
+export async function readPayload(contract: Contract, request: Request): Promise<JsonDocument> {
+  if (contract.request?.rule?.isXml) return readXml(request);
   requireJsonMediaType(request.headers);
   return parseRequestJson(decodeRequestText(await readRequestBytes(request, MAX_PAYLOAD_BYTES)));
+}
+
+async function readXml(request: Request): Promise<JsonDocument> {
+  const type = mediaTypeOf(request.headers);
+  if (!/[/+]xml$/.test(type) && !UNCHOSEN_MEDIA_TYPES.includes(type)) {
+    throw new Problem("unsupported_media_type", `This callback takes application/xml, not ${quote(type)}.`);
+  }
+  const bytes = await readRequestBytes(request, MAX_PAYLOAD_BYTES);
+  try {
+    return xmlPayload(decodeXml(bytes, request.headers.get("content-type")));
+  } catch (error) {
+    throw error instanceof UnreadableXml
+      ? new Problem("malformed_request", `The body cannot be read: ${error.message}.`)
+      : error;
+  }
 }
 
 /** Throws `invalid_payload` unless the payload keeps to the declared request. */
@@ -16,6 +40,7 @@ export async function checkPayload({ request }: Contract, payload: JsonDocument)
     : isEmptyObject(payload.value)
       ? []
       : [{ pointer: "", message: "it must be empty or {}, since the callback declares no request" }];
+  if (faults[0]?.rule === MALFORMED_XML) throw faultsProblem("malformed_request", "The body cannot be read", faults);
   if (faults.length > 0) throw faultsProblem("invalid_payload", "The payload breaks the declaration", faults);
 }
 

@@ -19,7 +19,7 @@ export const callRoutes: Route[] = [
     path: "/v1/callbacks/:cti",
     summary: "Call a callback; the body is its payload, and the status is the handler's declared one",
     access: CALLER_KINDS,
-    consumes: ["application/json"],
+    consumes: ["application/json", "application/xml"],
     headers: { traceparent: "Passed on to the handler." },
     answer: reply,
     isTraffic: true,

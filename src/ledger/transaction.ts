@@ -27,6 +27,7 @@ export interface Transaction {
   response_type?: string;
   response_status?: number;
   response_id?: string;
+  response_is_xml?: true;
   error?: Failure;
   attempts: Attempt[];
 }
@@ -70,6 +71,7 @@ export function withOutcome(transaction: Transaction, { attempt, reply }: Outcom
     response_type: reply?.type,
     response_status: reply?.status,
     response_id: reply?.responseId,
+    response_is_xml: reply?.rule?.isXml || undefined,
     error: attempt.error ?? undefined,
     attempts: [...transaction.attempts, attempt],
   };

@@ -1,9 +1,12 @@
+import type { z } from "zod";
 import { endpointId } from "../core/cti.ts";
 import { stringifyWith } from "../core/json.ts";
 import { type Env, publicUrl } from "../core/runtime.ts";
 import { baseType } from "../registry/callbacks/declaration.ts";
 import type { HandlerFormat } from "../registry/handlers/spec.ts";
+import { bareXml, XML_MEDIA_TYPE } from "../schema/xml/text.ts";
 import type { Call } from "./call.ts";
+import type { requestEnvelope } from "./envelope-shapes.ts";
 
 export interface Body {
   text: string;
@@ -12,8 +15,10 @@ export interface Body {
 
 /** The payload's text is spliced in unparsed, so its key order and its numbers arrive as they were sent. */
 export function wrap(env: Env, call: Call, format: HandlerFormat): Body {
+  if (format === "raw" && call.contract.request?.rule?.isXml)
+    return { text: bareXml(call.payload ?? '""'), contentType: XML_MEDIA_TYPE };
   if (format === "raw") return { text: call.payload ?? "", contentType: "application/json" };
-  const envelope = {
+  const envelope: z.input<typeof requestEnvelope> = {
     type: call.contract.request?.type ?? `${baseType(call.callback.id, "request")}~a.p.empty.v1.0`,
     request_id: call.requestId,
     created_at: call.createdAt,

@@ -7,6 +7,7 @@ import { clip, type Failure, type Fault, faultsFailure } from "../core/problem.t
 import type { Contract } from "../registry/callbacks/contract.ts";
 import { baseType } from "../registry/callbacks/declaration.ts";
 import type { HandlerFormat } from "../registry/handlers/spec.ts";
+import { decodeXml, UnreadableXml, xmlPayload } from "../schema/xml/text.ts";
 import type { Call, Reply } from "./call.ts";
 import type { Received } from "./send.ts";
 
@@ -55,6 +56,7 @@ function unwrap(
   declared: DeclaredResponse[],
 ): Unwrapped | Fault[] {
   if (format === "raw" && declared.every((response) => !response.rule)) return {};
+  if (format === "raw" && declared.some((response) => response.rule?.isXml)) return unwrapXml(received);
   const document = readDocument(received, format === "raw" ? MAX_NESTING : MAX_NESTING + 1);
   if (Array.isArray(document)) return document;
   if (!document) return {};
@@ -70,6 +72,16 @@ function unwrap(
     return refuse(`its response_id must be a string of at most ${MAX_RESPONSE_ID_LENGTH} characters`);
   }
   return { type: value.type ?? undefined, responseId, payload: document.member("payload") };
+}
+
+function unwrapXml({ body, headers }: Received): Unwrapped | Fault[] {
+  if (!body) return [tooLarge()];
+  try {
+    return body.length === 0 ? {} : { payload: xmlPayload(decodeXml(body, headers.get("content-type"))) };
+  } catch (error) {
+    if (error instanceof UnreadableXml) return [{ pointer: "", message: error.message }];
+    throw error;
+  }
 }
 
 function readDocument({ body, headers }: Received, maxNesting: number): ParsedJson | Fault[] | undefined {
@@ -94,7 +106,8 @@ async function matchResponse(
   if (candidates.length === 0) {
     return [{ pointer: "", message: `its type must be ${declared.map((response) => response.type).join(" or ")}` }];
   }
-  if (payload && payload.text.length > MAX_PAYLOAD_BYTES / 3 && utf8(payload.text).length > MAX_PAYLOAD_BYTES) {
+  const text = (candidates[0]?.rule?.isXml && typeof payload?.value === "string" ? payload.value : payload?.text) ?? "";
+  if (text.length > MAX_PAYLOAD_BYTES / 3 && utf8(text).length > MAX_PAYLOAD_BYTES) {
     return [tooLarge()];
   }
   // A response without a schema fits anything and drops the payload, so it is tried last when there is one.

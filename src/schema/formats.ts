@@ -25,6 +25,14 @@ function asUri(iri: string): string {
   return iri.replace(/[^\0-\x9f]+/g, "%80");
 }
 
+const PLAIN_EMAIL = /^[\w+-]+(?:\.[\w+-]+)*@[a-zA-Z\d]+(?:[.-][a-zA-Z\d]+)*$/;
+const MAX_LABEL_LENGTH = 63;
+
+/** Most addresses are short and plain, and are known to pass the library's slower check. */
+function isEmail(text: string): boolean {
+  return (text.length <= MAX_LABEL_LENGTH && PLAIN_EMAIL.test(text)) || library("email")(text);
+}
+
 /** The library's own `url` takes exponential time. */
 function isWebUrl(text: string): boolean {
   const authority = /^(?:https?|ftp):\/\/([^/?#]+)/i.exec(text)?.[1];
@@ -35,6 +43,7 @@ function isWebUrl(text: string): boolean {
 /** The formats that are asserted. Each takes time in proportion to the value's length. */
 export const FORMATS: ReadonlyMap<string, Format> = new Map([
   ...Object.keys(libraryFormats).map((name): [string, Format] => [name, ofStrings(library(name))]),
+  ["email", ofStrings(isEmail)],
   ["url", ofStrings(isWebUrl)],
   ["iri", ofStrings((text) => library("uri")(asUri(text)))],
   ["iri-reference", ofStrings((text) => library("uri-reference")(asUri(text)))],

@@ -88,6 +88,14 @@ function nodeCheck(node: PlanNode, builder: Builder): Check {
   const array = allChecks<unknown[]>([arrayCheck(node, builder), combination]);
   const object = allChecks<JsonObject>([objectCheck(node, builder), combination]);
 
+  // Most nodes are only this, and a closure of its own lets the engine inline it.
+  if (allowedTypes === STRING && !choice) {
+    return (value, run) => {
+      run.spend(1);
+      return typeof value === "string" ? !string || string(value, run) : run.fail("type", wrongType);
+    };
+  }
+
   // A wrong type or choice ends the node: the rest would only repeat that fault in other words.
   const check: Check = (value, run, evaluated) => {
     run.spend(1);

@@ -64,3 +64,15 @@ test("over real HTTP: a handler that is down, and bodies far too large", async (
   for (const body of [huge, new Blob([huge]).stream()])
     expectProblem(await app.call("ping.v1", body), 413, "too_large");
 });
+
+test("the quick start runs as it is written", async () => {
+  const gateway = await realGateway({ env: { RINGBACK_ADMIN_TOKEN: "operator" } });
+  const spare = await startHandlerServer();
+  spare.stop();
+  const blocks = [...readFileSync("docs/quick-start.md", "utf8").matchAll(/```sh\n([\s\S]*?)```/g)];
+  const env = { GATEWAY: gateway.url, HANDLER_PORT: new URL(spare.url).port, no_proxy: "localhost" };
+  const { output } = await startCommand("bash", ["-ec", blocks.map(([, block]) => block).join("")], /next_cursor/, {
+    env,
+  });
+  expect(output).toMatch(/"payload":"Hello, world"[\s\S]*\/name must be of type string[\s\S]*"rejected".*"succeeded"/);
+});

@@ -7,7 +7,7 @@ import { isoTime } from "../../core/runtime.ts";
 import { canonical } from "../../schema/equality.ts";
 import { type Database, requireThat, type Statement } from "../database.ts";
 import { callbacks } from "../tables.ts";
-import { compileContract } from "./contract.ts";
+import { type CompiledContract, compileContract } from "./contract.ts";
 import { type Declaration, invalidDeclaration } from "./declaration.ts";
 import { type Callback, type CallbackRow, callbackColumns, exactly, named } from "./store.ts";
 
@@ -16,6 +16,7 @@ const MAX_CONTRACT_BYTES = MIB;
 /** A declaration that has passed every check that needs no other callback. */
 export interface Candidate {
   row: CallbackRow;
+  compiled: CompiledContract;
   warnings: Fault[];
 }
 
@@ -33,14 +34,14 @@ export async function prepareCandidate({ id, segment, state, settings, contract 
       { pointer: "", message: `its schemas exceed ${describeBytes(MAX_CONTRACT_BYTES)} in all` },
     ]);
   }
-  const { warnings } = await compileContract(contract);
+  const { compiled, warnings } = await compileContract(contract);
   const now = isoTime();
   const row: CallbackRow = {
     ...{ app_code: appCodeOf(segment), slug: segment.name, major: segment.major, minor: segment.minor },
     ...{ id, state, settings, contract: text, digest: await sha256Hex(canonical(contract)) },
     ...{ revision: 1, created_at: now, updated_at: now, deleted_at: null },
   };
-  return { row, warnings };
+  return { row, compiled, warnings };
 }
 
 /** Every version of a name, deleted ones too. */
@@ -49,13 +50,13 @@ export function readHistory(db: Database, appCode: string, slug: string): Promis
 }
 
 /** What saving a candidate would do. Throws `conflict` where that would break a promise made by publishing. */
-export function planChange({ row, warnings }: Candidate, history: Callback[]): CallbackChange {
+export function planChange({ row, compiled, warnings }: Candidate, history: Callback[]): CallbackChange {
   const previous = history.find(
     ({ slug, major, minor }) => slug === row.slug && major === row.major && minor === row.minor,
   );
   const deprecated_at = row.state === "deprecated" ? (previous?.settings.deprecated_at ?? row.updated_at) : undefined;
   const settings = { ...row.settings, deprecated_at };
-  if (!previous) return { action: "create", fields: [], row: { ...row, settings }, warnings };
+  if (!previous) return { action: "create", fields: [], row: { ...row, settings }, compiled, warnings };
 
   const fields = changedFields(previous, row);
   if (previous.state !== "draft") checkPublishedChange(previous, row, fields);
@@ -66,6 +67,7 @@ export function planChange({ row, warnings }: Candidate, history: Callback[]): C
     action,
     fields,
     previous,
+    compiled,
     warnings,
     row: { ...row, settings, created_at, updated_at, revision: revision + 1 },
   };

@@ -3,7 +3,6 @@ import { parseStored } from "../../core/json.ts";
 import { MIB } from "../../core/limits.ts";
 import { type Fault, faultsUnder, notFound } from "../../core/problem.ts";
 import { type Runtime, reportFault } from "../../core/runtime.ts";
-import { compileSchema } from "../../schema/compile.ts";
 import { type PayloadRule, payloadRule, type StoredRule } from "../../schema/payload-rule.ts";
 import { PLAN_VERSION } from "../../schema/plan.ts";
 import { SchemaError } from "../../schema/schema-error.ts";
@@ -27,14 +26,21 @@ export async function compileContract(
   declared: DeclaredContract,
 ): Promise<{ compiled: CompiledContract; warnings: Fault[] }> {
   const warnings: Fault[] = [];
-  const compile = async ({ type, schema }: DeclaredMessage, pointer: string) => {
-    if (schema === undefined) return { type };
+  const compile = async (
+    { type, schema, xsd }: DeclaredMessage,
+    message: string,
+  ): Promise<{ type: string; rule?: StoredRule }> => {
+    const pointer = `${message}/${xsd === undefined ? "schema" : "xsd"}`;
     try {
-      const { plan, warnings: found } = compileSchema(schema);
-      warnings.push(...faultsUnder(`${pointer}/schema`, found));
+      if (xsd !== undefined && schema !== undefined) throw SchemaError.at("", "cannot stand beside a schema");
+      if (xsd !== undefined)
+        return { type, rule: { xsd: await (await import("../../schema/xml/validate.ts")).compileXsd(xsd) } };
+      if (schema === undefined) return { type };
+      const { plan, warnings: found } = (await import("../../schema/compile.ts")).compileSchema(schema);
+      warnings.push(...faultsUnder(pointer, found));
       return { type, rule: { plan } };
     } catch (error) {
-      throw error instanceof SchemaError ? invalidDeclaration(faultsUnder(`${pointer}/schema`, error.faults)) : error;
+      throw error instanceof SchemaError ? invalidDeclaration(faultsUnder(pointer, error.faults)) : error;
     }
   };
   const compiled: CompiledContract = { request: declared.request && (await compile(declared.request, "/request")) };

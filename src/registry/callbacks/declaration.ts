@@ -31,6 +31,7 @@ const message = z.strictObject({
   description: description.optional(),
   type: fullCti.optional(),
   schema: jsonSchema.optional(),
+  xsd: z.string().optional().describe("For XML, in place of `schema`: the text of an XML Schema."),
 });
 
 const status = z
@@ -147,7 +148,7 @@ function parseCallbackId(written: string, appCode: string): { id: string; segmen
   }
 }
 
-function snakeCase(name: string): string {
+export function snakeCase(name: string): string {
   const words = name
     .normalize("NFKD")
     .replace(/\p{M}/gu, "")

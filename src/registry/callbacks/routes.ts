@@ -18,6 +18,7 @@ import {
   requireUnchanged,
   writeChange,
 } from "./change.ts";
+import { checkCompatibility } from "./compatibility.ts";
 import {
   CALLBACK_STATES,
   completeDeclaration,
@@ -31,9 +32,15 @@ import { type CallbackView, callbackView, viewOfCallback } from "./view.ts";
 const path = "/v1/apps/:code/callbacks/:cti";
 const access = ["operator", "vendor"] as const;
 
-const dryRunQuery = z.strictObject({
+export const saveQuery = z.strictObject({
+  allow_unproven: z
+    .stringbool()
+    .default(false)
+    .describe("Publishes a minor version although the comparison cannot tell."),
   dry_run: z.stringbool().default(false).describe("Runs every check and saves nothing."),
 });
+
+type SaveQuery = z.output<typeof saveQuery>;
 
 async function ownCallback(context: RouteContext): Promise<CallbackRow> {
   const app = await ownApp(context);
@@ -52,7 +59,7 @@ async function save(
   runtime: Runtime,
   appCode: string,
   input: DeclarationInput,
-  options: { dry_run: boolean; approve(change: CallbackChange): void },
+  options: SaveQuery & { approve(change: CallbackChange): void },
 ): Promise<CallbackChange> {
   const db = database(runtime);
   const candidate = await prepareCandidate(completeDeclaration(input, appCode));
@@ -61,17 +68,23 @@ async function save(
     const history = await readHistory(db, appCode, slug);
     const change = planChange(candidate, history);
     options.approve(change);
+    await checkCompatibility(db, change, { history, allowUnproven: options.allow_unproven });
     if (!options.dry_run)
       await commit(db, [requireUnchanged(db, named(appCode, slug), history), ...writeChange(db, change)]);
     return change;
   });
 }
 
-async function replace(runtime: Runtime, stored: CallbackRow, input: DeclarationInput, dry_run: boolean) {
+async function replace(
+  runtime: Runtime,
+  stored: CallbackRow,
+  input: DeclarationInput,
+  query: SaveQuery,
+): Promise<CallbackView> {
   const approve = ({ row }: CallbackChange): void => {
     if (row.id !== stored.id) throw invalidDeclaration([{ pointer: "/id", message: `must stay ${stored.id}` }]);
   };
-  return viewOfChange(await save(runtime, stored.app_code, input, { dry_run, approve }));
+  return viewOfChange(await save(runtime, stored.app_code, input, { ...query, approve }));
 }
 
 function viewOfChange({ row, warnings }: CallbackChange): CallbackView {
@@ -86,7 +99,7 @@ export const callbackRoutes: Route[] = [
     summary: "Declare a callback; 200 for an identical repeat or a changed draft",
     access,
     subject: ownApp,
-    query: dryRunQuery,
+    query: saveQuery,
     body: declarationShape,
     bodyCode: "invalid_declaration",
     answer: callbackView,
@@ -135,11 +148,11 @@ export const callbackRoutes: Route[] = [
     summary: "Replace a draft, or a published callback's settings",
     access,
     subject: ownCallback,
-    query: dryRunQuery,
+    query: saveQuery,
     body: declarationShape,
     bodyCode: "invalid_declaration",
     answer: callbackView,
-    handle: ({ runtime }, { subject, query, body }) => replace(runtime, subject, body, query.dry_run),
+    handle: ({ runtime }, { subject, query, body }) => replace(runtime, subject, body, query),
   }),
   defineRoute({
     id: "updateCallback",
@@ -148,7 +161,7 @@ export const callbackRoutes: Route[] = [
     summary: "Change some fields of a declaration, such as its state",
     access,
     subject: ownCallback,
-    query: dryRunQuery,
+    query: saveQuery,
     body: z.record(z.string(), z.unknown()).describe("Any fields of a Declaration."),
     bodyCode: "invalid_declaration",
     answer: callbackView,
@@ -156,7 +169,7 @@ export const callbackRoutes: Route[] = [
       const stored = viewOfCallback(subject);
       const retry = isObject(body.retry) ? { ...stored.retry, ...body.retry } : (body.retry ?? stored.retry);
       const input = checkShape(declarationShape, { ...stored, ...body, retry }, "invalid_declaration");
-      return replace(runtime, subject, input, query.dry_run);
+      return replace(runtime, subject, input, query);
     },
   }),
   defineRoute({

@@ -8,6 +8,7 @@ const message = z.object({
   description: z.string().optional(),
   type: z.string(),
   schema: jsonSchema.optional(),
+  xsd: z.string().optional(),
 });
 
 export const callbackView = z

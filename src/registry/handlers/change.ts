@@ -84,3 +84,11 @@ export async function writeHandler(env: Env, db: Database, handler: Handler): Pr
     db.update(handlers).set(row).where(thisHandler(row)),
   ];
 }
+
+/** Rolls a batch back if the app has gained or lost a handler since these were read. */
+export function requireSameHandlers(db: Database, appCode: string, known: Handler[]): Statement {
+  return requireThat(
+    db,
+    sql`SELECT count(*) = ${known.length} FROM ${handlers} WHERE ${eq(handlers.app_code, appCode)}`,
+  );
+}

@@ -1,13 +1,13 @@
 import type { JsonObject } from "../../core/json.ts";
 import { quote } from "../../core/problem.ts";
 import type { NodeId, PlanNode } from "../plan.ts";
-import { allChecks, type Builder, type Check, type Evaluated, plural, type Run, type Slot } from "../run.ts";
+import { allChecks, type Builder, type Check, plural, type Run, type Slot } from "../run.ts";
 
 export function objectCheck(node: PlanNode, builder: Builder): Check<JsonObject> | undefined {
+  const required = node.required && requiredCheck(node.required, "required", "is required");
   const hasMembers = node.properties || node.patternProperties || node.additionalProperties !== undefined;
   return allChecks<JsonObject>([
-    node.required && requiredCheck(node.required, "required", "is required"),
-    hasMembers && membersCheck(node, builder),
+    hasMembers ? membersCheck(node, builder, required) : required,
     (node.minProperties !== undefined || node.maxProperties !== undefined) && sizeCheck(node),
     node.propertyNames !== undefined && namesCheck(builder.slot(node.propertyNames)),
     ...(node.dependentRequired ?? []).map(([key, names]) =>
@@ -23,8 +23,12 @@ export function objectCheck(node: PlanNode, builder: Builder): Check<JsonObject>
 /** Listing the keys of a large object sorts them, and costs the same however early the caller stops. */
 export function keysOf(object: JsonObject, run: Run): string[] {
   const keys = Object.keys(object);
-  run.spend(keys.length > 100 ? 8 * keys.length : keys.length);
+  run.spend(costOfKeys(keys.length));
   return keys;
+}
+
+function costOfKeys(count: number): number {
+  return count > 100 ? 8 * count : count;
 }
 
 /** The schema for properties that nothing else names. When it is `false`, the fault carries the keyword's name. */
@@ -45,37 +49,45 @@ function requiredCheck(names: string[], rule: string, message: string): Check<Js
   };
 }
 
-function membersCheck(node: PlanNode, builder: Builder): Check<JsonObject> {
-  const named = new Map(node.properties?.map(([name, id]) => [name, builder.slot(id)]));
-  const patterned = (node.patternProperties ?? []).map(([source, id]) => {
-    return { pattern: builder.pattern(source), slot: builder.slot(id) };
-  });
+function membersCheck(node: PlanNode, builder: Builder, required: Check<JsonObject> | undefined): Check<JsonObject> {
+  const requiredNames = new Set(node.required);
+  const named = new Map(
+    node.properties?.map(([name, id]) => [name, { slot: builder.slot(id), isRequired: requiredNames.has(name) }]),
+  );
+  const patterned = node.patternProperties?.map(([source, id]) => ({
+    pattern: builder.pattern(source),
+    slot: builder.slot(id),
+  }));
   const { additionalProperties } = node;
   const additional =
     additionalProperties === undefined
       ? undefined
       : leftoverSlot(additionalProperties, "additionalProperties", builder);
 
-  const checkMember = (key: string, value: unknown, run: Run, evaluated?: Evaluated): boolean => {
-    const slot = named.get(key);
-    let isMatched = slot !== undefined;
-    let isValid = !slot || run.descend(key, slot, value);
-    for (const { pattern, slot } of patterned) {
-      if (!pattern.test(key, run)) continue;
-      isMatched = true;
-      isValid = run.descend(key, slot, value) && isValid;
-    }
-    if (isMatched || additional) evaluated?.add(key);
-    return isMatched || !additional ? isValid : run.descend(key, additional, value);
-  };
   return (object, run, evaluated) => {
     let isValid = true;
-    for (const key of keysOf(object, run)) {
-      if (checkMember(key, object[key], run, evaluated)) continue;
-      if (!run.wantsMore) return false;
-      isValid = false;
+    let keyCount = 0;
+    let requiredCount = 0;
+    for (const key in object) {
+      keyCount++;
+      // After a failure the keys are still counted, since listing them has been paid for.
+      if (!isValid && !run.wantsMore) continue;
+      const property = named.get(key);
+      let isMatched = property !== undefined;
+      if (property?.isRequired) requiredCount++;
+      if (property && !run.descend(key, property.slot, object[key])) isValid = false;
+      if (patterned) {
+        for (const { pattern, slot } of patterned) {
+          if (!pattern.test(key, run)) continue;
+          isMatched = true;
+          if (!run.descend(key, slot, object[key])) isValid = false;
+        }
+      }
+      if (!isMatched && additional && !run.descend(key, additional, object[key])) isValid = false;
+      if (isMatched || additional) evaluated?.add(key);
     }
-    return isValid;
+    run.spend(costOfKeys(keyCount));
+    return (!required || requiredCount === requiredNames.size || required(object, run)) && isValid;
   };
 }
 

@@ -54,16 +54,19 @@ let lastRound = 0;
 /** Follows every possible path at once. With `matches`, marks each position at which one ends; without, stops at the first. */
 function search(automaton: Automaton, input: Input, meter: Meter, isAnchored: boolean, matches?: Uint8Array): boolean {
   const { start, isBackward } = automaton;
-  let reached: State[] = [];
-  let advanced: State[] = [];
+  // Stacks with counts of their own: `pop` gives memory back, and would make every character allocate.
+  let [reached, advanced]: [State[], State[]] = [[], []];
+  let count = 0;
   for (let step = 0; step <= input.length; step++) {
-    if (step === 0 || !isAnchored) reached.push(start);
-    else if (reached.length === 0) break;
+    if (step === 0 || !isAnchored) reached[count++] = start;
+    else if (count === 0) break;
     const at = isBackward ? input.length - step : step;
     const char = step < input.length ? (input.chars[isBackward ? at - 1 : at] as number) : -1;
     const round = ++lastRound;
     let visits = 0;
-    for (let state = reached.pop(); state; state = reached.pop()) {
+    let advancedCount = 0;
+    while (count > 0) {
+      const state = reached[--count] as State;
       if (state.round === round) continue;
       state.round = round;
       visits++;
@@ -71,16 +74,17 @@ function search(automaton: Automaton, input: Input, meter: Meter, isAnchored: bo
         if (!matches) return true;
         matches[at] = 1;
       } else if (state.accepts) {
-        if (char >= 0 && state.accepts(char)) advanced.push(state.next);
+        if (char >= 0 && state.accepts(char)) advanced[advancedCount++] = state.next;
       } else if (!state.holds || state.holds(input, at)) {
-        reached.push(state.next);
-        if (state.other) reached.push(state.other);
+        reached[count++] = state.next;
+        if (state.other) reached[count++] = state.other;
       }
     }
-    meter.spend(char < 128 ? 1 + (visits >> 2) : visits);
+    meter.spend(char < 128 ? 1 + (visits >> 1) : visits);
     const emptied = reached;
     reached = advanced;
     advanced = emptied;
+    count = advancedCount;
   }
   return false;
 }

@@ -1,0 +1,29 @@
+import { z } from "zod";
+import { time } from "../core/shape.ts";
+
+const payload = z.unknown().optional().describe("As its schema declares it. An XML document is a string.");
+
+export const requestEnvelope = z
+  .object({
+    type: z.string().describe("The request's CTI."),
+    request_id: z.uuid().describe("The same in every attempt."),
+    created_at: time,
+    context: z.object({
+      callback_id: z.string(),
+      endpoint_id: z.string(),
+      tenant_id: z.uuid(),
+      datacenter_url: z.string().describe("The gateway's public URL."),
+    }),
+    payload,
+  })
+  .meta({ title: "What a handler receives" });
+
+export const replyEnvelope = z
+  .object({
+    type: z.string().optional().describe("The CTI of a response that is declared for the HTTP status."),
+    request_id: z.uuid().optional().describe("The request's."),
+    response_id: z.string().max(200).optional(),
+    err_message: z.string().optional().describe("With an error status: what went wrong."),
+    payload,
+  })
+  .meta({ title: "What a handler answers" });

@@ -1,0 +1,40 @@
+import { z } from "zod";
+import { jsonResponse } from "./core/json.ts";
+import { notFound } from "./core/problem.ts";
+import { defineRoute, type Route } from "./core/route.ts";
+import { replyEnvelope, requestEnvelope } from "./outbound/envelope-shapes.ts";
+import { manifestShape } from "./registry/manifest/shape.ts";
+
+const SHAPES = new Map<string, z.ZodType>([
+  ["manifest.json", manifestShape],
+  ["request-envelope.json", requestEnvelope],
+  ["reply-envelope.json", replyEnvelope],
+]);
+
+/** The JSON Schemas of which `schemas/` holds a copy. */
+export const schemaRoutes: Route[] = [
+  defineRoute({
+    id: "listSchemas",
+    method: "GET",
+    path: "/schemas",
+    summary: "List the published JSON Schemas",
+    access: "public",
+    answer: z.object({ items: z.array(z.string()), next_cursor: z.null() }),
+    handle: async () => ({ items: [...SHAPES.keys()], next_cursor: null }),
+  }),
+  defineRoute({
+    id: "getSchema",
+    method: "GET",
+    path: "/schemas/:file",
+    summary: "Read a published JSON Schema, such as manifest.json",
+    access: "public",
+    produces: "application/json",
+    async handle({ param }) {
+      const shape = SHAPES.get(param("file"));
+      if (!shape) throw notFound("schema");
+      return jsonResponse(
+        `${JSON.stringify(z.toJSONSchema(shape, { io: "input", unrepresentable: "any" }), null, 2)}\n`,
+      );
+    },
+  }),
+];

@@ -1,0 +1,96 @@
+import { z } from "zod";
+import { type JsonObject, jsonResponse } from "../../core/json.ts";
+import { defineRoute, type Route } from "../../core/route.ts";
+import { checkShape, fault } from "../../core/shape.ts";
+import { ownApp } from "../apps.ts";
+import { saveQuery } from "../callbacks/routes.ts";
+import { applyManifest } from "./apply.ts";
+import { readSourceDocument, withLines } from "./document.ts";
+import { appliedView, manifestShape } from "./shape.ts";
+
+const access = ["operator", "vendor"] as const;
+const consumes = ["application/json", "application/yaml"];
+const formatQuery = z.strictObject({ format: z.enum(["json", "yaml"]).default("json") });
+
+// Loaded on first use, to keep YAML and the converters out of the Worker's start-up.
+const exporters = () => import("./export.ts");
+const importer = () => import("./import-openapi.ts");
+
+async function download(document: JsonObject, format: "json" | "yaml"): Promise<Response> {
+  if (format === "json") return jsonResponse(JSON.stringify(document, null, 2));
+  return new Response((await exporters()).toYaml(document), { headers: { "content-type": "application/yaml" } });
+}
+
+export const manifestRoutes: Route[] = [
+  defineRoute({
+    id: "applyManifest",
+    method: "PUT",
+    path: "/v1/apps/:code/manifest",
+    summary: "Apply a manifest, wholly or not at all",
+    access,
+    subject: ownApp,
+    query: saveQuery.extend({
+      prune: z.stringbool().default(false).describe("Deletes the handlers and drafts that the manifest does not list."),
+    }),
+    consumes,
+    consumesShape: manifestShape,
+    answer: appliedView,
+    async handle({ runtime, request }, { subject, query }) {
+      const source = await readSourceDocument(request);
+      return withLines(source, async () =>
+        applyManifest(runtime, subject.code, checkShape(manifestShape, source.value), query),
+      );
+    },
+  }),
+  defineRoute({
+    id: "exportManifest",
+    method: "GET",
+    path: "/v1/apps/:code/manifest",
+    summary: "Export an app as a manifest, without its secrets",
+    access,
+    subject: ownApp,
+    query: formatQuery,
+    produces: "application/json",
+    handle: async ({ runtime }, { subject, query }) =>
+      download(await (await exporters()).exportManifest(runtime, subject), query.format),
+  }),
+  defineRoute({
+    id: "importOpenApi",
+    method: "POST",
+    path: "/v1/apps/:code/openapi",
+    summary: "Declare the operations, webhooks and callbacks of an OpenAPI 3.0 or 3.1 document",
+    access,
+    subject: ownApp,
+    query: saveQuery.extend({
+      state: z.enum(["draft", "published"]).default("draft"),
+      version: z
+        .string()
+        .regex(/^\d{1,6}\.\d{1,6}$/, "must be major.minor, such as 1.0")
+        .optional(),
+    }),
+    consumes,
+    answer: appliedView.extend({ left_out: z.array(fault), manifest: z.unknown().describe("What was applied.") }),
+    async handle({ runtime, request }, { subject: { code }, query }) {
+      const source = await readSourceDocument(request);
+      const { importOpenApi } = await importer();
+      const { callbacks, left_out } = await withLines(source, () =>
+        importOpenApi(source.value, { ...query, appCode: code }),
+      );
+      const manifest = { app: code, callbacks };
+      const applied = await applyManifest(runtime, code, manifest, query);
+      return { ...applied, changes: applied.changes.filter(({ action }) => action !== "unlisted"), left_out, manifest };
+    },
+  }),
+  defineRoute({
+    id: "exportOpenApi",
+    method: "GET",
+    path: "/v1/apps/:code/openapi",
+    summary: "Export an app's published callbacks as OpenAPI 3.1",
+    access: [...access, "app"],
+    subject: ownApp,
+    query: formatQuery,
+    produces: "application/json",
+    handle: async ({ runtime }, { subject, query }) =>
+      download(await (await exporters()).exportOpenApi(runtime, subject), query.format),
+  }),
+];

@@ -1,0 +1,80 @@
+import wasm from "xmllint-wasm/xmllint.wasm";
+import { utf8 } from "../../core/bytes.ts";
+
+type Factory = (settings: object) => Promise<unknown>;
+
+const PAGES_A_MIB = 16;
+const INITIAL_PAGES = 16 * PAGES_A_MIB;
+const MAX_PAGES = 48 * PAGES_A_MIB;
+const MAX_LINES = 200;
+
+let factory: Factory | undefined;
+let spareMemory: WebAssembly.Memory | undefined;
+
+/** The package's entry points need a web worker. Its Emscripten build exports nothing, but hands itself to an AMD loader. */
+async function loadFactory(): Promise<Factory> {
+  if (!factory) {
+    const define = (_needs: unknown, provide: () => Factory): void => {
+      factory = provide();
+    };
+    Object.assign(globalThis, { define: Object.assign(define, { amd: true }) });
+    const loaded = await import("xmllint-wasm/xmllint-browser.mjs");
+    // A loader that offers `module` to every file, as Vite's does, gets it that way instead.
+    factory ??= (loaded as { default?: Factory }).default;
+    Reflect.deleteProperty(globalThis, "define");
+  }
+  return factory as Factory;
+}
+
+export interface Report {
+  /** -1 when libxml2 ran out of memory. */
+  exitCode: number;
+  lines: string[];
+}
+
+/** Runs libxml2's `xmllint` on a file system that holds only the schema and the document. */
+export async function xmllint(xsd: string, document: string): Promise<Report> {
+  const start = await loadFactory();
+  // One memory is wiped and used again, since a new one for each document would outrun the garbage collector.
+  const memory = spareMemory ?? new WebAssembly.Memory({ initial: INITIAL_PAGES, maximum: MAX_PAGES });
+  spareMemory = undefined;
+  const report: Report = { exitCode: -1, lines: [] };
+  // libxml2 reports an internal error when a pattern has backtracked to its own limit, and would go on to the next value.
+  const isEnough = (): boolean =>
+    report.lines.length > MAX_LINES || /error : Internal error/.test(report.lines.at(-1) ?? "");
+  await start({
+    inputFiles: [
+      { fileName: "schema.xsd", contents: utf8(xsd) },
+      { fileName: "document.xml", contents: utf8(document) },
+    ],
+    arguments: ["--nonet", "--noout", "--schema", "schema.xsd", "document.xml"],
+    wasmMemory: memory,
+    instantiateWasm(imports: WebAssembly.Imports, receive: (instance: WebAssembly.Instance) => void) {
+      receive(new WebAssembly.Instance(wasm, interruptible(imports, isEnough)));
+    },
+    print() {},
+    printErr: (line: string) => report.lines.push(line),
+    onExit(exitCode: number) {
+      report.exitCode = exitCode;
+    },
+  }).catch(() => {});
+  if (memory.buffer.byteLength === INITIAL_PAGES * 65_536) {
+    new Uint8Array(memory.buffer).fill(0);
+    spareMemory = memory;
+  }
+  return report;
+}
+
+/** Refusing a document must not cost more than accepting one, and a throwing import is the only way to stop the module. */
+function interruptible(imports: WebAssembly.Imports, isEnough: () => boolean): WebAssembly.Imports {
+  const guard = (value: unknown): unknown =>
+    typeof value !== "function"
+      ? value
+      : (...args: unknown[]): unknown => {
+          if (isEnough()) throw new Error("Enough faults.");
+          return value(...args);
+        };
+  const mapValues = (object: object, change: (value: object) => unknown): object =>
+    Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
+  return mapValues(imports, (module) => mapValues(module, guard)) as WebAssembly.Imports;
+}
