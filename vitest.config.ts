@@ -6,6 +6,7 @@ process.env.WRANGLER_SEND_METRICS = "false";
 
 const bindings = {
   RINGBACK_MODE: "dev",
+  RINGBACK_LOG_LINES: "off",
   RINGBACK_PUBLIC_URL: "https://gateway.example.com",
   RINGBACK_ADMIN_TOKEN: "the-operator-token-of-the-tests",
   RINGBACK_MASTER_KEY: "the-master-key-of-the-tests-0123456789",

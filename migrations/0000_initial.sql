@@ -6,6 +6,9 @@ CREATE TABLE `apps` (
 	`slug` text NOT NULL,
 	`name` text NOT NULL,
 	`description` text,
+	`scopes` text NOT NULL,
+	`retention_days` integer NOT NULL,
+	`max_backlog` integer NOT NULL,
 	`ledger_key` text NOT NULL,
 	`created_at` text NOT NULL,
 	`deleted_at` text
@@ -58,6 +61,17 @@ CREATE TABLE `handlers` (
 --> statement-breakpoint
 CREATE INDEX `handlers_by_app` ON `handlers` (`app_code`);--> statement-breakpoint
 CREATE UNIQUE INDEX `handlers_by_name` ON `handlers` (`app_code`,`name`) WHERE name IS NOT NULL;--> statement-breakpoint
+CREATE TABLE `installations` (
+	`tenant_id` text NOT NULL,
+	`app_code` text NOT NULL,
+	`scopes` text NOT NULL,
+	`credentials` text NOT NULL,
+	`created_at` text NOT NULL,
+	`updated_at` text NOT NULL,
+	PRIMARY KEY(`tenant_id`, `app_code`)
+);
+--> statement-breakpoint
+CREATE INDEX `installations_by_app` ON `installations` (`app_code`);--> statement-breakpoint
 CREATE TABLE `keys` (
 	`id` text PRIMARY KEY NOT NULL,
 	`hash` text NOT NULL,
@@ -66,6 +80,7 @@ CREATE TABLE `keys` (
 	`tenant_id` text,
 	`name` text,
 	`hint` text NOT NULL,
+	`rate_per_second` integer,
 	`created_at` text NOT NULL,
 	`expires_at` text,
 	`revoked_at` text
@@ -79,6 +94,12 @@ CREATE TABLE `signing_keys` (
 	`public_jwk` text NOT NULL,
 	`private_jwk` text NOT NULL,
 	`signs_from` integer NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE `tenants` (
+	`id` text PRIMARY KEY NOT NULL,
+	`name` text NOT NULL,
+	`created_at` text NOT NULL
 );
 --> statement-breakpoint
 CREATE TABLE `vendors` (

@@ -3,7 +3,12 @@ import { jsonResponse } from "./core/json.ts";
 import { openApiDocument } from "./core/openapi.ts";
 import { defineRoute, type Route } from "./core/route.ts";
 import { callRoutes } from "./gateway/routes.ts";
+import { deliveryRoutes } from "./ledger/delivery-routes.ts";
 import { logRoutes } from "./ledger/routes.ts";
+import { eventRoutes } from "./platform/event-routes.ts";
+import { installationRoutes } from "./platform/installation-routes.ts";
+import { scheduleRoutes } from "./platform/schedule-routes.ts";
+import { tenantRoutes } from "./platform/tenant-routes.ts";
 import { schemaRoutes } from "./published-schemas.ts";
 import { appRoutes } from "./registry/app-routes.ts";
 import { callbackRoutes } from "./registry/callbacks/routes.ts";
@@ -42,12 +47,15 @@ const serviceRoutes: Route[] = [
 /** Every route, under the heading that the API reference gives it. */
 export const ROUTES: Record<string, Route[]> = {
   Calls: callRoutes,
-  Log: logRoutes,
+  Events: eventRoutes,
+  Log: [...logRoutes, ...deliveryRoutes],
+  Schedules: scheduleRoutes,
   Callbacks: callbackRoutes,
   Handlers: handlerRoutes,
   Manifests: manifestRoutes,
   Apps: appRoutes,
   Vendors: vendorRoutes,
   Clients: clientRoutes,
+  Tenants: [...tenantRoutes, ...installationRoutes],
   Service: [...serviceRoutes, ...signingKeyRoutes, ...schemaRoutes],
 };

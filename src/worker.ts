@@ -1,9 +1,12 @@
 import { app, errorResponse } from "./app.ts";
 import { discardBody } from "./core/body.ts";
-import { type Env, requireConfiguration } from "./core/runtime.ts";
+import { type Env, requireConfiguration, runtimeOf } from "./core/runtime.ts";
+import { consume } from "./ledger/consumer.ts";
+import type { DueMessage } from "./ledger/queue.ts";
 import { migrate } from "./registry/migrate.ts";
 
 export { Ledger } from "./ledger/ledger.ts";
+export { Scheduler } from "./platform/scheduler.ts";
 
 let readyEnv: Env | undefined;
 
@@ -24,4 +27,9 @@ export default {
       return errorResponse(error);
     }
   },
-} satisfies ExportedHandler<Env>;
+
+  async queue(batch: MessageBatch<DueMessage>, env: Env, context: ExecutionContext): Promise<void> {
+    if (env !== readyEnv) await getReady(env);
+    consume(runtimeOf(env, context), batch);
+  },
+} satisfies ExportedHandler<Env, DueMessage>;

@@ -1,8 +1,9 @@
 import { beforeAll, expect, test } from "vitest";
 import { app as router } from "../src/app.ts";
-import { api, newApp, OPERATOR, ok } from "./support/gateway.ts";
+import { api, newApp, newTenant, OPERATOR, ok } from "./support/gateway.ts";
 
-// Who may use each route: O the operator, V the vendor, A its app, C a client. "*" marks a route that names nothing
+// Who may use each route: O the operator, V the vendor, A its app, C any client, T a client of that tenant.
+// "*" marks a route that names nothing
 // of one vendor's, so another vendor's or app's key is as good as its own. Written by hand, not derived from the routes.
 const ACCESS = `
   GET /healthz public
@@ -16,6 +17,25 @@ const ACCESS = `
   POST /v1/apps/:code/openapi OV
   GET /v1/apps/:code/openapi OVA
   GET /v1/me OVAC*
+  POST /v1/events OAC*
+  POST /v1/transactions/:transaction_id/retry OV
+  POST /v1/transactions/:transaction_id/cancel OVAC
+  POST /v1/apps/:code/transactions/retry OV
+  GET /v1/apps/:code/transactions/export OV
+  POST /v1/apps/:code/schedules OV
+  GET /v1/apps/:code/schedules OV
+  GET /v1/apps/:code/schedules/:schedule_id OV
+  PUT /v1/apps/:code/schedules/:schedule_id OV
+  DELETE /v1/apps/:code/schedules/:schedule_id OV
+  POST /v1/tenants O
+  GET /v1/tenants O
+  GET /v1/tenants/:tenant_id OT
+  PATCH /v1/tenants/:tenant_id O
+  DELETE /v1/tenants/:tenant_id O
+  GET /v1/tenants/:tenant_id/apps OT
+  PUT /v1/tenants/:tenant_id/apps/:code OT
+  GET /v1/tenants/:tenant_id/apps/:code OT
+  DELETE /v1/tenants/:tenant_id/apps/:code OT
   POST /v1/callbacks/:cti OVAC
   GET /v1/transactions/:transaction_id OVAC
   GET /v1/apps/:code/transactions OV
@@ -65,6 +85,10 @@ async function newWorld() {
   await app.declare("ping.v1.0");
   const handler = await app.addHandler();
   const transaction = await app.logged(await app.call("ping.v1"));
+  const tenant = await newTenant();
+  await tenant.install(app);
+  const schedule = (await app.portal("POST", "/schedules", { callback: app.cti("ping.v1.0"), cron: "0 0 29 2 *" }))
+    .body;
   const owners = { vendors: app.vendor.slug, apps: app.code, clients: app.client.id };
   const spare = {};
   for (const [kind, id] of Object.entries(owners))
@@ -76,10 +100,12 @@ async function newWorld() {
     client_id: app.client.id,
     cti: app.cti("ping.v1.0"),
     handler_id: handler.id,
+    tenant_id: tenant.id,
+    schedule_id: schedule.id,
     transaction_id: transaction.id,
   };
   return {
-    keys: { O: OPERATOR, V: app.vendor.api_key, A: app.api_key, C: app.client.api_key },
+    keys: { O: OPERATOR, V: app.vendor.api_key, A: app.api_key, C: app.client.api_key, T: tenant.key },
     fill: (path) => path.replace(/:(\w+)/g, (_, name) => names[name] ?? spare[path.split("/")[2]].id),
     async revokeSpares() {
       for (const [kind, id] of Object.entries(owners))
@@ -115,7 +141,8 @@ test.each(ACCESS)("%s %s: %s", async (method, path, allowed) => {
     if (allowed.includes(kind) && allowed.includes("*")) expect(status).toSatisfy(isLetIn);
     else expect(status, `another's ${kind}`).toBe(allowed.includes(kind) ? 404 : 403);
   }
-  for (const kind of "OVAC") {
+  if (allowed.includes("T")) expect(await statusIn(world, strangers.T)).toBe(403);
+  for (const kind of allowed.includes("C") ? "OVAC" : "OVACT") {
     const own = method === "DELETE" && allowed.includes(kind) ? await newWorld() : world;
     const status = await statusIn(own, own.keys[kind]);
     if (allowed.includes(kind)) expect(status, kind).toSatisfy(isLetIn);

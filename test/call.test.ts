@@ -59,7 +59,7 @@ describe("a synchronous call", () => {
 
     const type = `cti.a.p.acgw.response.v1.0~${app.code}.find_success.v1.4`;
     expect(answer.body).toEqual({ type, request_id: envelope.request_id, response_id: "r-1", payload: { id: "7" } });
-    expect(answer.headers.get("server-timing")).toMatch(/gateway;dur=\d+, handler;dur=\d+/);
+    expect(answer.headers.get("server-timing")).toMatch(/^handler;dur=\d+, total;dur=\d+$/);
     expect(await app.logged(answer)).toMatchObject({
       mode: "sync",
       status: "succeeded",

@@ -89,6 +89,8 @@ describe("a manifest", () => {
     [`app: ${"[".repeat(20_000)}`, /not valid YAML/],
     ["app: 010", /quote it/],
     ["", /empty/],
+    ["```yaml\napp: a\n```", /line 1.*Markdown fence/],
+    ["app: a\ncallbacks: [{type:\u00a0string}]", /line 2, column 19: a no-break space/],
   ])("bad YAML is refused with its place (%#)", async (text, reason) => {
     expectProblem(await (await newApp()).portal("PUT", "/manifest", text), 400, "malformed_request", reason);
   });
@@ -141,6 +143,26 @@ describe("OpenAPI", () => {
       [[1], 502],
     ])
       expect((await to.call("sum.v1", payload)).status).toBe(status);
+  });
+
+  test("numbers stay exact, readOnly is followed through references, and what is published is left alone", async () => {
+    const app = await newApp();
+    const document = `
+openapi: 3.1.0
+webhooks:
+  far: { post: { $ref: other.yaml } }
+  a: { post: { requestBody: { content: { application/json: { schema: { required: [id], properties: {
+    id: { $ref: "#/components/schemas/Gr%C3%BC" }, n: { enum: [+1152921506151679043, 0x7FFFFFFFFFFFFFFF, -.5, 1.] } } } } } } } }
+components: { schemas: { Grü: { readOnly: true } } }`;
+    const first = await app.portal("POST", "/openapi?state=published", document);
+    expect(first.text).toContain('"required":[],');
+    expect(first.text).toContain("[1152921506151679043,9223372036854775807,-0.5,1]");
+    expect(first.body.left_out).toMatchObject([{ pointer: "/webhooks/far/post" }]);
+    const again = await app.portal("POST", "/openapi", (await app.portal("GET", "/openapi")).text);
+    expect([again.body.changes, again.body.left_out.at(-1).message]).toEqual([
+      [],
+      expect.stringContaining("published already"),
+    ]);
   });
 
   test("Swagger 2 is refused, and an operation with a remote reference is left out", async () => {

@@ -187,3 +187,9 @@ test("an unknown route or method is a problem too", async () => {
   expectProblem(await api("GET", "/v1/nothing"), 404, "not_found");
   expectProblem(await api("GET", "/v1/callbacks/pg.jump.x.v1"), 405, "method_not_allowed", /Use POST/);
 });
+
+test("a write refuses a parameter that it does not know, and does nothing", async () => {
+  const app = await newApp();
+  expectProblem(await app.portal("DELETE", "?dry_run=true"), 422, "invalid_request", /dry_run/);
+  expect((await app.portal("GET", "")).status).toBe(200);
+});

@@ -1,12 +1,12 @@
 import { Validator } from "@cfworker/json-schema";
 import { describe, expect, test } from "vitest";
+import { seeded } from "../bench/random.ts";
 import { parseJson } from "../src/core/json.ts";
 import { compileSchema } from "../src/schema/compile.ts";
 import { Pattern } from "../src/schema/pattern/match.ts";
 import { Budget } from "../src/schema/run.ts";
 import { buildValidator } from "../src/schema/validate.ts";
 import { conformanceText, expectProblem, hasConformanceData, newApp, pointers } from "./support/gateway.ts";
-import { seeded } from "./support/random.ts";
 import { randomSchema, randomValue } from "./support/random-schemas.ts";
 
 test.skipIf(!hasConformanceData).each([
@@ -110,7 +110,7 @@ describe("through the API", () => {
     ["format: url", { format: "url" }, '"https://example.com/a?b#c"', `"http://${"a".repeat(100_000)} "`],
     ["nested repeats", { pattern: "^(a+)+$" }, `"${"a".repeat(500_000)}"`, `"${"a".repeat(500_000)}!"`],
     ["a needless escape", { pattern: "^\\d+\\-\\p{L}+\\_$" }, '"1-é_"', '"1-p{L}_"'],
-    ["a loose class", { pattern: "^[\\w-.]+$" }, '"a-b.c"', '"a b"'],
+    ["a loose class", { pattern: "^[\\w-.]+@\\p{L}-\\d$" }, '"a-b.c@é-1"', '"a b@é-1"'],
     ["a lookahead", { pattern: "^(?=.*\\d).{8,}$" }, '"password1"', '"passwords"'],
     ["characters, not code units", { pattern: "^.$", maxLength: 1 }, '"😀"', '""'],
     ["uniqueItems", { uniqueItems: true }, objects, [...objects, { on: true, id: 7 }]],

@@ -4,11 +4,9 @@ import { afterEach, expect, inject, test, vi } from "vitest";
 import { plansKey } from "../src/registry/callbacks/contract.ts";
 import { MIGRATIONS } from "../src/registry/migrate.ts";
 import worker from "../src/worker.ts";
-import { eventually, newApp, PUBLIC_URL } from "./support/gateway.ts";
+import { advanceClock, eventually, newApp, PUBLIC_URL } from "./support/gateway.ts";
 
 afterEach(() => vi.useRealTimers());
-
-const advanceClock = (ms) => vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + ms, shouldAdvanceTime: true });
 
 /** Every binding swapped for one whose every use is noted and never ends: a call that awaited a store would hang. */
 function stalledStores() {

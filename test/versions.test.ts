@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
+import { seeded } from "../bench/random.ts";
 import { compareSchemas } from "../src/schema/compare/compare.ts";
 import { compileSchema } from "../src/schema/compile.ts";
 import { buildValidator } from "../src/schema/validate.ts";
 import { expectProblem, newApp, pointers } from "./support/gateway.ts";
-import { seeded } from "./support/random.ts";
 import { randomSchema, randomValue } from "./support/random-schemas.ts";
 
 const object = (properties, more) => ({ type: "object", properties, ...more });
@@ -33,6 +33,21 @@ test.each([
     null,
   ],
   ["nullable in other words", { type: ["string", "null"] }, { anyOf: [TEXT, { type: "null" }] }, null, null],
+  [
+    "a format that the bounds imply",
+    { type: "integer", minimum: 0, maximum: 100 },
+    { type: "integer", format: "int32" },
+    null,
+    ["", ""],
+  ],
+  ["a range as a list", { type: "integer", minimum: 1, maximum: 3 }, { enum: [1, 2, 3, 4] }, null, ""],
+  [
+    "a property known under a condition",
+    { if: { required: ["a"] }, then: object({ z: TEXT }) },
+    { if: { required: ["a"] }, then: object({ z: TEXT }), properties: { z: { type: "integer" } } },
+    "/properties/z",
+    null,
+  ],
   ["a new alternative", { oneOf: [pet("cat")] }, { oneOf: [pet("dog"), pet("cat", { lives: TEXT })] }, null, ""],
   ["a change inside recursion", list(TEXT), list({ ...TEXT, format: "email" }), "/properties/item", null],
 ])("%s", async (_name, older, newer, inRequest, inResponse) => {
@@ -46,7 +61,7 @@ test.each([
     expect(
       answer.body.errors?.map((fault) => fault.pointer),
       answer.text,
-    ).toEqual(pointer === null ? undefined : [prefix + pointer]);
+    ).toEqual(pointer === null ? undefined : [pointer].flat().map((place) => prefix + place));
     expect(answer.status).toBe(pointer === null ? 201 : 409);
   }
 });
@@ -111,4 +126,16 @@ test("no random value contradicts a verdict of compatible", () => {
     }
   }
   expect(proven).toBeGreaterThan(1500);
+});
+
+test("a dropped property cannot come back with another type", async () => {
+  const app = await newApp();
+  await app.declare("x.v1.0", { request: { schema: object({ b: TEXT }) } });
+  await app.declare("x.v1.1", { request: { schema: object({}) } });
+  expectProblem(
+    await app.tryDeclare("x.v1.2", { request: { schema: object({ b: { type: "integer" } }) } }),
+    409,
+    "incompatible_version",
+    /v1\.0/,
+  );
 });

@@ -42,7 +42,7 @@ export async function startGateway({
     import("wrangler"),
   ]);
   const { workerOptions, main } = wrangler.unstable_getMiniflareWorkerOptions(CONFIG);
-  const entryFile = entry ?? (main as string);
+  const entryFile = resolve(entry ?? (main as string));
 
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
@@ -61,6 +61,8 @@ export async function startGateway({
           bindings: {
             ...secrets,
             RINGBACK_MODE: "dev",
+            RINGBACK_LOG_LINES: env.RINGBACK_LOG_LINES ?? "off",
+            RINGBACK_ARCHIVE_AFTER_SECONDS: env.RINGBACK_ARCHIVE_AFTER_SECONDS ?? "",
             RINGBACK_PUBLIC_URL: env.RINGBACK_PUBLIC_URL || url,
             RINGBACK_OTHER_MASTER_KEYS: env.RINGBACK_OTHER_MASTER_KEYS ?? "",
           },

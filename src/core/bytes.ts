@@ -37,3 +37,14 @@ export async function sha256Hex(data: string | Uint8Array): Promise<string> {
 export function basicAuthorization(username: string, password: string): string {
   return `Basic ${utf8(`${username}:${password}`).toBase64()}`;
 }
+
+/** Decodes percent escapes. A "%" that begins none stays as it is. */
+export function decodePercents(text: string): string {
+  return text.replace(/(%[0-9a-f]{2})+/gi, (escapes) => {
+    try {
+      return decodeURIComponent(escapes);
+    } catch {
+      return escapes;
+    }
+  });
+}

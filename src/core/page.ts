@@ -26,3 +26,8 @@ export function toPage<Row>(rows: Row[], limit: number, cursorOf: (row: Row) => 
 export function mapPage<Row, Item>(page: Page<Row>, toItem: (row: Row) => Item): Page<Item> {
   return { items: page.items.map(toItem), next_cursor: page.next_cursor };
 }
+
+/** A page whose items write their own JSON text, as those that hold payloads do. */
+export function pageText<Item>({ items, next_cursor }: Page<Item>, show: (item: Item) => string): string {
+  return `{"items":[${items.map((item) => show(item))}],"next_cursor":${JSON.stringify(next_cursor)}}`;
+}

@@ -1,5 +1,6 @@
 import { zValidator } from "@hono/zod-validator";
 import type { Context, Hono } from "hono";
+import { z } from "zod";
 import { decodeRequestText, parseRequestJson, readRequestBytes, requireJsonMediaType } from "./body.ts";
 import { forgetSettings } from "./cache.ts";
 import type { Caller } from "./caller.ts";
@@ -20,6 +21,8 @@ export interface RouterHooks {
 const MAX_BODY_BYTES = MIB + 64 * 1024;
 const MAX_BODY_NESTING = MAX_NESTING + 4;
 
+const NO_QUERY = z.strictObject({});
+
 export function mountRoute(app: App, route: Route, hooks: RouterHooks): void {
   app.on(route.method, route.path, async (c) => {
     const runtime = runtimeOf(c.env, c.executionCtx);
@@ -29,7 +32,9 @@ export function mountRoute(app: App, route: Route, hooks: RouterHooks): void {
     }
     const context = new RequestContext(c, runtime, caller);
     const subject = route.subject && (await route.subject(context));
-    const query = route.query && (await readQuery(c, route.query));
+    // A write must not pass over a parameter, least of all ?dry_run on a route that has none.
+    const queryShape = route.query ?? (route.method !== "GET" && c.req.url.includes("?") ? NO_QUERY : undefined);
+    const query = queryShape && (await readQuery(c, queryShape));
     const document = route.body && (await readDocument(c.req.raw));
     const body = route.body && checkShape(route.body, document?.value, route.bodyCode);
     try {

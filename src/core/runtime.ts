@@ -4,7 +4,12 @@ export interface Env {
   DB: D1Database;
   PLANS: KVNamespace;
   LEDGER: DurableObjectNamespace;
+  SCHEDULER: DurableObjectNamespace;
+  DELIVERIES: Queue;
+  ARCHIVE: R2Bucket;
   RINGBACK_MODE?: string;
+  RINGBACK_LOG_LINES?: string;
+  RINGBACK_ARCHIVE_AFTER_SECONDS?: string;
   RINGBACK_PUBLIC_URL: string;
   RINGBACK_ADMIN_TOKEN: string;
   RINGBACK_MASTER_KEY: string;

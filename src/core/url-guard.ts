@@ -1,3 +1,5 @@
+import { decodePercents } from "./bytes.ts";
+
 export interface GuardPolicy {
   publicUrl: string;
   /** Dev mode: loopback addresses, and plain HTTP to them, are allowed. */
@@ -33,7 +35,7 @@ export function guardUrl(written: string, policy: GuardPolicy): GuardedUrl | str
   if (refusal) return refusal;
   const guarded = { url: scheme + authority + path + query };
   if (!url.username && !url.password) return guarded;
-  const credentials = { username: decodeUserInfo(url.username), password: decodeUserInfo(url.password) };
+  const credentials = { username: decodePercents(url.username), password: decodePercents(url.password) };
   return credentials.username.includes(":") ? 'must not have ":" in its user name' : { ...guarded, credentials };
 }
 
@@ -55,15 +57,4 @@ function hostOf(url: URL): string {
 
 function isLoopback(host: string): boolean {
   return host === "localhost" || host === "[::1]" || /^127\.\d+\.\d+\.\d+$/.test(host);
-}
-
-/** A "%" that begins no escape is part of the password. */
-function decodeUserInfo(text: string): string {
-  return text.replace(/(%[0-9a-f]{2})+/gi, (escapes) => {
-    try {
-      return decodeURIComponent(escapes);
-    } catch {
-      return escapes;
-    }
-  });
 }

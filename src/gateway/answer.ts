@@ -9,6 +9,15 @@ const BODILESS_STATUSES = [204, 205];
 
 /** What the client gets for a finished transaction: the validated reply, or the problem. */
 export function answerOf(transaction: Transaction): Response {
+  const answer = bodyOf(transaction);
+  answer.headers.set(
+    "server-timing",
+    `handler;dur=${transaction.attempts.reduce((sum, attempt) => sum + attempt.duration_ms, 0)}`,
+  );
+  return answer;
+}
+
+function bodyOf(transaction: Transaction): Response {
   const { id, request_id, response_id, response_type: type, response_status: status, error } = transaction;
   if (status === undefined) return problemResponse(error ?? { code: "conflict", detail: "The call was canceled." }, id);
   const answerStatus = BODILESS_STATUSES.includes(status) ? 200 : status;
@@ -22,15 +31,8 @@ export function answerOf(transaction: Transaction): Response {
   return jsonResponse(body, answerStatus, headers);
 }
 
-export function withCallHeaders(
-  response: Response,
-  callback: Callback,
-  transaction: Transaction,
-  startedAt: number,
-): Response {
-  const handlerMs = transaction.attempts.reduce((sum, attempt) => sum + attempt.duration_ms, 0);
-  const gatewayMs = Math.max(0, Date.now() - startedAt - handlerMs);
-  response.headers.set("server-timing", `gateway;dur=${gatewayMs}, handler;dur=${handlerMs}`);
+export function withCallHeaders(response: Response, callback: Callback, startedAt: number): Response {
+  response.headers.append("server-timing", `total;dur=${Date.now() - startedAt}`);
   const { deprecated_at } = callback.settings;
   // RFC 9745 wants the date, in seconds.
   if (deprecated_at) response.headers.set("deprecation", `@${Math.floor(Date.parse(deprecated_at) / 1000)}`);

@@ -1,71 +1,57 @@
 import { type Caller, callerName } from "../core/caller.ts";
-import type { JsonDocument } from "../core/json.ts";
+import { formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { Problem } from "../core/problem.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
-import { homeLedger, newTransactionId } from "../ledger/address.ts";
+import { conceal } from "../ledger/conceal.ts";
 import { logLater } from "../ledger/log-buffer.ts";
-import { type Transaction, withOutcome } from "../ledger/transaction.ts";
-import { attempt } from "../outbound/attempt.ts";
-import { pickByWeight } from "../pool/choose.ts";
-import { PLATFORM_TENANT } from "../registry/tenants.ts";
+import { openTransaction, type Transaction } from "../ledger/transaction.ts";
+import { requireInstalled } from "../registry/installations.ts";
+import type { Target } from "../registry/target.ts";
+import { actingTenant } from "../registry/tenants.ts";
 import { answerOf, withCallHeaders } from "./answer.ts";
+import { callLater } from "./call-later.ts";
+import { callNow } from "./call-now.ts";
+import { callOptionsOf, traceparentOf } from "./options.ts";
 import { checkPayload, readPayload } from "./payload.ts";
-import { resolveTarget, type Target } from "./resolve.ts";
+import { requireCallable, resolveTarget } from "./resolve.ts";
 
-/** A call from start to end. */
+/** A call from start to end. Once its callback is known it is a transaction, which each step fills in for the log. */
 export async function handleCall(runtime: Runtime, caller: Caller, cti: string, request: Request): Promise<Response> {
+  const { headers } = request;
   const startedAt = Date.now();
-  const target = await resolveTarget(runtime, caller, cti);
-  let transaction: Transaction = {
-    v: 1,
-    id: newTransactionId(homeLedger(target.app.ledger_key), startedAt),
-    created_at: isoTime(startedAt),
-    callback_id: target.callback.id,
-    tenant_id: PLATFORM_TENANT,
-    caller: callerName(caller),
+  const reference = parseCallbackReference(cti);
+  const target = await resolveTarget(runtime, caller, reference);
+  const transaction = openTransaction(target, {
     mode: "sync",
-    status: "pending",
-    request_id: crypto.randomUUID(),
-    traceparent: request.headers.get("traceparent") ?? undefined,
-    attempts: [],
-  };
+    caller: callerName(caller),
+    tenant_id: actingTenant(caller, undefined),
+    traceparent: traceparentOf(headers),
+  });
   try {
-    if (target.callback.state === "retired") throw new Problem("not_found", `${target.callback.id} has been retired.`);
+    const options = callOptionsOf(headers);
+    if (options.isAsync) transaction.mode = "async";
+    requireCallable(target.callback);
+    transaction.tenant_id = actingTenant(caller, headers.get("ringback-tenant"));
+    const installation = await requireInstalled(runtime, transaction.tenant_id, target.app.code);
     const payload = await readPayload(target.contract, request);
     transaction.request = payload.text;
     await checkPayload(target.contract, payload);
-    transaction = await callHandler(runtime, target, transaction, payload);
+    const call = { caller, named: formatSegment(reference), target, installation, options, transaction };
+    const answer = await (options.isAsync ? callLater(runtime, call) : callNow(runtime, call));
+    return withCallHeaders(answer, target.callback, startedAt);
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
-    transaction = { ...transaction, status: "rejected", error: error.failure };
+    return withCallHeaders(await refuse(runtime, target, transaction, error), target.callback, startedAt);
   }
-  logLater(runtime, { ...transaction, finished_at: isoTime() });
-  return withCallHeaders(answerOf(transaction), target.callback, transaction, startedAt);
 }
 
-async function callHandler(
+async function refuse(
   runtime: Runtime,
-  target: Target,
-  transaction: Transaction,
-  payload: JsonDocument,
-): Promise<Transaction> {
-  const { callback, contract } = target;
-  const handler = pickByWeight(target.handlers, Math.random());
-  if (!handler) {
-    return {
-      ...transaction,
-      status: "failed",
-      error: { code: "no_handler", detail: `No enabled handler serves ${callback.id}.` },
-    };
-  }
-  const call = {
-    callback,
-    contract,
-    requestId: transaction.request_id,
-    createdAt: transaction.created_at,
-    tenantId: transaction.tenant_id,
-    traceparent: transaction.traceparent,
-    payload: contract.request && payload.text,
-  };
-  return withOutcome(transaction, await attempt(runtime, call, handler, callback.settings.timeout_ms));
+  { contract }: Target,
+  opened: Transaction,
+  { failure }: Problem,
+): Promise<Response> {
+  const transaction: Transaction = { ...opened, status: "rejected", error: failure, finished_at: isoTime() };
+  logLater(runtime, await conceal(runtime.env, transaction, contract));
+  return answerOf(transaction);
 }

@@ -8,6 +8,7 @@ import {
 } from "../core/body.ts";
 import { isObject, type JsonDocument } from "../core/json.ts";
 import { MAX_PAYLOAD_BYTES } from "../core/limits.ts";
+import type { Fault } from "../core/problem.ts";
 import { faultsProblem, Problem, quote } from "../core/problem.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import { decodeXml, MALFORMED_XML, UnreadableXml, xmlPayload } from "../schema/xml/text.ts";
@@ -33,17 +34,15 @@ async function readXml(request: Request): Promise<JsonDocument> {
   }
 }
 
-/** Throws `invalid_payload` unless the payload keeps to the declared request. */
-export async function checkPayload({ request }: Contract, payload: JsonDocument): Promise<void> {
-  const faults = request
-    ? ((await request.rule?.check(payload)) ?? [])
-    : isEmptyObject(payload.value)
-      ? []
-      : [{ pointer: "", message: "it must be empty or {}, since the callback declares no request" }];
-  if (faults[0]?.rule === MALFORMED_XML) throw faultsProblem("malformed_request", "The body cannot be read", faults);
-  if (faults.length > 0) throw faultsProblem("invalid_payload", "The payload breaks the declaration", faults);
+export async function payloadFaults({ request }: Contract, payload: JsonDocument): Promise<Fault[]> {
+  if (request) return request.rule?.check(payload) ?? [];
+  const isEmpty = isObject(payload.value) && Object.keys(payload.value).length === 0;
+  return isEmpty ? [] : [{ pointer: "", message: "it must be empty or {}, since the callback declares no request" }];
 }
 
-export function isEmptyObject(value: unknown): boolean {
-  return isObject(value) && Object.keys(value).length === 0;
+/** Throws unless the payload keeps to the declared request. */
+export async function checkPayload(contract: Contract, payload: JsonDocument): Promise<void> {
+  const faults = await payloadFaults(contract, payload);
+  if (faults[0]?.rule === MALFORMED_XML) throw faultsProblem("malformed_request", "The body cannot be read", faults);
+  if (faults.length > 0) throw faultsProblem("invalid_payload", "The payload breaks the declaration", faults);
 }

@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { CALLER_KINDS } from "../core/caller.ts";
 import { defineRoute, type Route } from "../core/route.ts";
+import { acceptedView } from "../ledger/view.ts";
 import { handleCall } from "./call.ts";
+import { CALL_HEADERS } from "./options.ts";
 
 const reply = z
   .object({
@@ -20,8 +22,9 @@ export const callRoutes: Route[] = [
     summary: "Call a callback; the body is its payload, and the status is the handler's declared one",
     access: CALLER_KINDS,
     consumes: ["application/json", "application/xml"],
-    headers: { traceparent: "Passed on to the handler." },
-    answer: reply,
+    headers: CALL_HEADERS,
+    answer: z.union([reply, acceptedView]),
+    statuses: [200, 202],
     isTraffic: true,
     handle({ runtime, caller, param, request }) {
       const answer = handleCall(runtime, caller, param("cti"), request);

@@ -17,6 +17,13 @@ export function ledgerKeyOf(name: string): string {
   return name.slice(0, -1);
 }
 
+/** The Ledger that is in charge of a key, by its FNV-1a hash. */
+export function ledgerOfKey(ledgerKey: string, key: string): string {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < key.length; at++) hash = Math.imul(hash ^ key.charCodeAt(at), 0x01000193);
+  return ledgerName(ledgerKey, (hash >>> 16) % SHARDS);
+}
+
 let homeShard: number | undefined;
 
 /** An isolate keeps to one shard, so that its log records leave in few, large batches. */
@@ -50,10 +57,6 @@ export function newTransactionId(ledger: string, now: number): string {
 /** Sorts after every id made before `time`, and before all others. */
 export function firstIdAt(time: number): string {
   return PREFIX + Math.min(Math.max(time, 0), LAST_TIME).toString(36).padStart(TIME_DIGITS, "0");
-}
-
-export function timeOfId(id: string): number {
-  return Number.parseInt(id.slice(PREFIX.length, PREFIX.length + TIME_DIGITS), 36);
 }
 
 /** The Ledger that holds this transaction, if the text is an id at all. */

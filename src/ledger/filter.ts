@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { instant, parsedText } from "../core/shape.ts";
+import { tenantIdOf } from "../registry/tenants.ts";
 import { firstIdAt } from "./address.ts";
 import type { Filter } from "./search.ts";
 import { MODES, STATUSES } from "./transaction.ts";
@@ -9,7 +10,7 @@ export const filterShape = z.strictObject({
   status: z.enum(STATUSES).optional(),
   mode: z.enum(MODES).optional(),
   callback_id: parsedText((text) => formatSegment(parseCallbackReference(text))).optional(),
-  tenant_id: z.string().max(100).toLowerCase().optional(),
+  tenant_id: z.string().overwrite(tenantIdOf).optional(),
   since: instant.optional().describe("Created at this time or later."),
   until: instant.optional().describe("Created before this time."),
 });

@@ -5,5 +5,20 @@ export const LEDGER_FORMAT: string[] = [
      mode TEXT NOT NULL, size INTEGER NOT NULL, batch INTEGER NOT NULL
    ) WITHOUT ROWID;
    CREATE INDEX unsuccessful ON transactions (status, id) WHERE status != 'succeeded';
-   CREATE TABLE batches (part INTEGER PRIMARY KEY, batch INTEGER NOT NULL, data BLOB NOT NULL);`,
+   CREATE TABLE batches (part INTEGER PRIMARY KEY, batch INTEGER NOT NULL, at INTEGER NOT NULL, data BLOB NOT NULL);
+   CREATE TABLE segments (last_part INTEGER PRIMARY KEY, newest_at INTEGER NOT NULL, key TEXT NOT NULL);
+
+   CREATE TABLE deliveries (
+     id TEXT PRIMARY KEY, status TEXT NOT NULL, callback TEXT NOT NULL, tenant TEXT NOT NULL, caller TEXT NOT NULL,
+     mode TEXT NOT NULL, size INTEGER NOT NULL, lane TEXT NOT NULL, ordering_key TEXT, place INTEGER, due_at INTEGER,
+     lease_ms INTEGER NOT NULL, leased_until INTEGER NOT NULL DEFAULT 0, cancel_reason TEXT, line TEXT
+   ) WITHOUT ROWID;
+   CREATE INDEX due ON deliveries (lane, due_at) WHERE due_at IS NOT NULL;
+   CREATE INDEX ordered ON deliveries (ordering_key, place) WHERE ordering_key IS NOT NULL;
+   CREATE TABLE long_lines (id TEXT NOT NULL, part INTEGER NOT NULL, data BLOB NOT NULL, PRIMARY KEY (id, part));
+
+   CREATE TABLE idempotency_keys (
+     key TEXT PRIMARY KEY, expires_at INTEGER NOT NULL, fingerprint TEXT NOT NULL, busy_until INTEGER NOT NULL,
+     batch INTEGER, value TEXT NOT NULL
+   ) WITHOUT ROWID;`,
 ];

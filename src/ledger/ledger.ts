@@ -1,30 +1,181 @@
 import { DurableObject } from "cloudflare:workers";
+import { SECOND } from "../core/limits.ts";
 import { migrateObject } from "../core/object-storage.ts";
-import type { Env } from "../core/runtime.ts";
+import { type Env, type Runtime, reportFault, runtimeOf, sleep } from "../core/runtime.ts";
+import type { Delivery } from "./backlog.ts";
+import { type Admission, Deliveries, type Lease, type Settlement } from "./deliveries.ts";
 import { LEDGER_FORMAT } from "./format.ts";
-import { Journal } from "./journal.ts";
-import { type Filter, type Matches, searchJournal } from "./search.ts";
-import type { IndexEntry } from "./transaction.ts";
+import { finishKey, type KeyRequest, type KeyState, releaseKey, reserveKey } from "./idempotency-keys.ts";
+import { Journal, SEGMENT_BYTES } from "./journal.ts";
+import { REQUEUE_AFTER_MS } from "./lanes.ts";
+import { queueDeliveries } from "./queue.ts";
+import { EVERYTHING, type Filter, type Matches, mergeMatches, searchJournal } from "./search.ts";
+import { findLine, type IndexEntry, type Stored } from "./transaction.ts";
+import { archiveDelayMs, runUpkeep } from "./upkeep.ts";
 
-/** One shard of an app's transactions. Every method is safe to repeat. */
+const NEVER = Number.POSITIVE_INFINITY;
+const UPKEEP_RETRY_MS = 30 * SECOND;
+
+/** Deliveries that become due this close together share queue messages. */
+const GATHER_MS = 2;
+
+/** One shard of an app's transactions, and the only source of truth for a delivery. Every method is safe to repeat. */
 export class Ledger extends DurableObject<Env> {
+  readonly #runtime: Runtime;
   readonly #journal: Journal;
+  readonly #deliveries: Deliveries;
+  #alarmAt = NEVER;
+  #upkeepAt: number;
+  #upkeepRestsUntil = 0;
+  #upkeep: Promise<void> | undefined;
+  #isPumping = false;
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
     migrateObject(ctx.storage, LEDGER_FORMAT);
-    this.#journal = new Journal(ctx.storage.sql);
+    this.#runtime = runtimeOf(env, ctx);
+    this.#journal = new Journal(ctx.storage, env.ARCHIVE);
+    this.#deliveries = new Deliveries(ctx.storage.sql, this.#journal, this.#runtime);
+    this.#upkeepAt = ctx.storage.kv.get<number>("upkeep_at") ?? NEVER;
+    ctx.blockConcurrencyWhile(async () => {
+      this.#alarmAt = (await ctx.storage.getAlarm()) ?? NEVER;
+    });
   }
 
-  record(entries: IndexEntry[], lines: string): void {
-    this.#journal.append(entries, lines);
+  /** Stores finished transactions. With `key`, the one transaction is that idempotency key's outcome. */
+  record(entries: IndexEntry[], lines: string, key?: string): void {
+    const batch = this.#journal.append(entries, lines);
+    if (key !== undefined) finishKey(this.ctx.storage.sql, key, batch);
+    this.#planUpkeep();
   }
 
-  read(ids: string[]): Promise<(string | undefined)[]> {
-    return this.#journal.read(ids);
+  /** Stores a transaction that ended as it began, unless its id is known. */
+  recordOnce({ entry, line }: Stored): void {
+    if (!this.#deliveries.has(entry[0])) this.record([entry], `${line}\n`);
+  }
+
+  async read(ids: string[]): Promise<(string | undefined)[]> {
+    const pending = ids.map((id) => this.#deliveries.backlog.line(id));
+    const finished = await this.#journal.read(ids.filter((_id, index) => pending[index] === undefined));
+    return ids.map((id, index) => pending[index] ?? finished.get(id));
+  }
+
+  async readFirstOutcome(id: string, batch: number): Promise<string | undefined> {
+    return findLine(await this.#journal.linesAround(batch), id, "first");
   }
 
   search(filter: Filter, limit: number): Matches {
-    return searchJournal(this.ctx.storage.sql, filter, limit);
+    const isUnfinished = filter.status === "pending" || filter.status === "awaiting_approval";
+    const unfinished = isUnfinished || !filter.status ? this.#deliveries.backlog.search(filter, limit) : [];
+    return mergeMatches([{ matches: unfinished }, searchJournal(this.ctx.storage.sql, filter, limit)], limit);
+  }
+
+  reserve(request: KeyRequest): KeyState {
+    this.#planUpkeep();
+    return reserveKey(this.ctx.storage.sql, request, Date.now());
+  }
+
+  release(key: string): void {
+    releaseKey(this.ctx.storage.sql, key);
+  }
+
+  /** The answer leaves only once the delivery and its alarm are on disk: the runtime holds it back until then. */
+  accept(delivery: Delivery, maxBacklog: number): Admission {
+    if (this.#deliveries.has(delivery.entry[0])) return "accepted";
+    this.#pumpSoon();
+    return this.#deliveries.accept(delivery, maxBacklog, Date.now());
+  }
+
+  /** Makes finished transactions pending again. `readSize` is the size of the line that was read, to tell that it still stands. */
+  revive(revivals: { delivery: Delivery; readSize: number }[], maxBacklog: number): (Admission | "changed")[] {
+    this.#pumpSoon();
+    return revivals.map(({ delivery, readSize }) => {
+      const [id] = delivery.entry;
+      if (this.#journal.find(id)?.size !== readSize) return "changed";
+      const admission = this.#deliveries.accept(delivery, maxBacklog, Date.now());
+      if (admission === "accepted") this.#journal.forget(id);
+      return admission;
+    });
+  }
+
+  claim(ids: string[]): Lease[] {
+    return this.#deliveries.claim(ids, Date.now());
+  }
+
+  settle(settlements: Settlement[]): void {
+    this.#deliveries.settle(settlements, Date.now());
+    this.#pumpSoon();
+    this.#planUpkeep();
+  }
+
+  cancel(id: string, reason: string): ReturnType<Deliveries["cancel"]> {
+    const result = this.#deliveries.cancel(id, reason, Date.now());
+    this.#pumpSoon();
+    this.#planUpkeep();
+    return result;
+  }
+
+  /** Cancels up to `limit` of a tenant's deliveries below the id `before`, and gives where to go on. */
+  cancelForTenant(tenant: string, reason: string, before: string, limit: number): string | undefined {
+    const matches = this.#deliveries.backlog.search({ ...EVERYTHING, tenant, before }, limit);
+    for (const { id } of matches) this.cancel(id, reason);
+    return matches.length === limit ? matches.at(-1)?.id : undefined;
+  }
+
+  /** Never throws: the runtime gives up on an alarm after six failures. */
+  override async alarm(): Promise<void> {
+    this.#alarmAt = NEVER;
+    if (this.#upkeepAt <= Date.now()) this.#startUpkeep();
+    this.#wakeBy(this.#upkeepAt);
+    await this.#pump();
+  }
+
+  #wakeBy(time: number): void {
+    if (time >= this.#alarmAt) return;
+    this.#alarmAt = time;
+    this.#runtime.defer(this.ctx.storage.setAlarm(Math.max(time, Date.now() + 1)));
+  }
+
+  #pumpSoon(): void {
+    if (this.#isPumping) return;
+    this.#isPumping = true;
+    // Written together with the change that asked for the pump, in case the object dies before the timer fires.
+    this.#wakeBy(Date.now() + REQUEUE_AFTER_MS);
+    this.#runtime.defer(sleep(GATHER_MS).then(() => this.#pump()));
+  }
+
+  async #pump(): Promise<void> {
+    this.#isPumping = false;
+    const { ids, wakeAt } = this.#deliveries.lanes.takeDue(Date.now());
+    this.#wakeBy(wakeAt);
+    // A failed send is a lost message like any other.
+    await queueDeliveries(this.env, ids).catch(reportFault);
+  }
+
+  #planUpkeep(): void {
+    const delay = this.#journal.unarchivedBytes >= SEGMENT_BYTES ? 0 : archiveDelayMs(this.env);
+    const time = Math.max(Date.now() + delay, this.#upkeepRestsUntil);
+    if (time < this.#upkeepAt) this.#setUpkeep(time);
+  }
+
+  #setUpkeep(time: number): void {
+    this.#upkeepAt = time;
+    this.ctx.storage.kv.put("upkeep_at", time);
+    this.#wakeBy(time);
+  }
+
+  /** In the background, so that a slow R2 holds up no delivery. The next try is booked first, in case this one dies. */
+  #startUpkeep(): void {
+    this.#upkeepRestsUntil = Date.now() + Math.min(UPKEEP_RETRY_MS, archiveDelayMs(this.env));
+    this.#setUpkeep(this.#upkeepRestsUntil);
+    this.#upkeep ??= runUpkeep(this.#runtime, this.ctx.storage, this.#journal)
+      .then((delay) => {
+        this.#upkeepRestsUntil = 0;
+        this.#setUpkeep(Date.now() + (delay ?? NEVER));
+      }, reportFault)
+      .finally(() => {
+        this.#upkeep = undefined;
+      });
+    this.#runtime.defer(this.#upkeep);
   }
 }

@@ -1,7 +1,8 @@
 import { KIB } from "../core/limits.ts";
 import { type Runtime, reportFault, sleep } from "../core/runtime.ts";
 import { ledgerOfId, withLedger } from "./address.ts";
-import { type IndexEntry, type Transaction, toLine } from "./transaction.ts";
+import { announce } from "./logpush.ts";
+import { type IndexEntry, type Transaction, toStored } from "./transaction.ts";
 
 const GATHER_MS = 100;
 const MAX_BATCH_CHARS = 256 * KIB;
@@ -20,7 +21,8 @@ export function logLater(runtime: Runtime, transaction: Transaction): void {
   const ledger = ledgerOfId(transaction.id) as string;
   const now = Date.now();
   const batch = openBatches.get(ledger) ?? { openedAt: now, entries: [], lines: "" };
-  const { entry, line } = toLine(transaction);
+  const { entry, line } = toStored(transaction);
+  announce(runtime.env, transaction);
   batch.entries.push(entry);
   batch.lines += `${line}\n`;
   openBatches.set(ledger, batch);

@@ -1,38 +1,49 @@
-import { MIB } from "../core/limits.ts";
+import { DAY, MIB } from "../core/limits.ts";
 import type { Page } from "../core/page.ts";
-import type { Env } from "../core/runtime.ts";
+import { Problem } from "../core/problem.ts";
+import { type Env, isoTime } from "../core/runtime.ts";
+import type { AppRow } from "../registry/apps.ts";
 import { ledgerOfId, ledgersOf, withLedger } from "./address.ts";
+import { ARCHIVE_UNAVAILABLE } from "./journal.ts";
 import { type Filter, type Match, mergeMatches } from "./search.ts";
 import type { Transaction } from "./transaction.ts";
 
 const MAX_PAGE_CHARS = 4 * MIB;
+const MAX_PAGE_LENGTH = 1000;
 const MAX_SEARCH_ROUNDS = 8;
 
-/** The transactions that exist among these ids, in the same order. */
-export async function readTransactions(env: Env, ids: string[]): Promise<Transaction[]> {
+export function explainArchiveFailure(error: unknown): never {
+  const isArchive = error instanceof Error && error.message === ARCHIVE_UNAVAILABLE;
+  throw isArchive ? new Problem("unavailable", ARCHIVE_UNAVAILABLE, { retry_after_seconds: 5 }) : error;
+}
+
+/** The transactions that exist among these ids, in the same order. One past its retention is gone, deleted yet or not. */
+export async function readTransactions(env: Env, app: AppRow, ids: string[]): Promise<Transaction[]> {
   const lines = new Map<string, string | undefined>();
-  const byLedger = Map.groupBy(ids, (id) => ledgerOfId(id) ?? "");
-  byLedger.delete("");
   await Promise.all(
-    [...byLedger].map(async ([ledger, own]) => {
-      const found = await withLedger(env, ledger, (stub) => stub.read(own));
+    [...Map.groupBy(ids, (id) => ledgerOfId(id) as string)].map(async ([name, own]) => {
+      const found = await withLedger(env, name, (ledger) => ledger.read(own)).catch(explainArchiveFailure);
       for (const [index, id] of own.entries()) lines.set(id, found[index]);
     }),
   );
-  return ids.flatMap((id) => lines.get(id) ?? []).map((line) => JSON.parse(line));
+  const cutoff = isoTime(Date.now() - app.retention_days * DAY);
+  return ids
+    .flatMap((id) => lines.get(id) ?? [])
+    .map((line): Transaction => JSON.parse(line))
+    .filter(({ finished_at = cutoff }) => finished_at >= cutoff);
 }
 
 /** A page of matches from all of an app's Ledgers. It can be short, or even empty, and still have a next one. */
-export async function findMatches(env: Env, ledgerKey: string, filter: Filter, limit: number): Promise<Page<Match>> {
-  const items: Match[] = [];
+export async function collectMatches(env: Env, app: AppRow, filter: Filter, limit: number): Promise<Page<Match>> {
+  let items: Match[] = [];
   let { before } = filter;
   for (let round = 0; round < MAX_SEARCH_ROUNDS; round++) {
     const wanted = limit + 1 - items.length;
-    const searches = ledgersOf(ledgerKey).map((ledger) =>
-      withLedger(env, ledger, (stub) => stub.search({ ...filter, before }, wanted)),
+    const searches = ledgersOf(app.ledger_key).map((name) =>
+      withLedger(env, name, (ledger) => ledger.search({ ...filter, before }, wanted)),
     );
     const { matches, searchedTo } = mergeMatches(await Promise.all(searches), wanted);
-    items.push(...matches);
+    items = items.concat(matches);
     if (items.length > limit) return { items: items.slice(0, limit), next_cursor: items[limit - 1]?.id ?? null };
     if (searchedTo === undefined) return { items, next_cursor: null };
     before = searchedTo;
@@ -40,21 +51,26 @@ export async function findMatches(env: Env, ledgerKey: string, filter: Filter, l
   return { items, next_cursor: before };
 }
 
-/** A page of whole transactions, cut short where their payloads would make it too large. */
+/** As many of the first matches as can be held in memory at once, and at least one. */
+export function takeBySize(matches: Match[]): Match[] {
+  let size = 0;
+  const firstTooMany = matches.findIndex((match, index) => {
+    size += match.size;
+    return index > 0 && (size > MAX_PAGE_CHARS || index === MAX_PAGE_LENGTH);
+  });
+  return firstTooMany < 0 ? matches : matches.slice(0, firstTooMany);
+}
+
 export async function listTransactions(
   env: Env,
-  ledgerKey: string,
+  app: AppRow,
   filter: Filter,
   limit: number,
 ): Promise<Page<Transaction>> {
-  const page = await findMatches(env, ledgerKey, filter, limit);
-  const ids: string[] = [];
-  let size = 0;
-  for (const match of page.items) {
-    size += match.size;
-    if (size > MAX_PAGE_CHARS && ids.length > 0) break;
-    ids.push(match.id);
-  }
+  const page = await collectMatches(env, app, filter, limit);
+  const ids = takeBySize(page.items).map(({ id }) => id);
   const next_cursor = ids.length < page.items.length ? (ids.at(-1) ?? null) : page.next_cursor;
-  return { items: await readTransactions(env, ids), next_cursor };
+  // A delivery may have moved on between the search and the read.
+  const items = (await readTransactions(env, app, ids)).filter(({ status }) => status === (filter.status ?? status));
+  return { items, next_cursor };
 }

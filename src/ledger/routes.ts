@@ -1,6 +1,7 @@
+import { utf8 } from "../core/bytes.ts";
 import { CALLER_KINDS, callerName, managesOrIs } from "../core/caller.ts";
-import { jsonResponse, stringifyWith } from "../core/json.ts";
-import { pageOf, pageQuery } from "../core/page.ts";
+import { jsonResponse } from "../core/json.ts";
+import { pageOf, pageQuery, pageText } from "../core/page.ts";
 import { notFound } from "../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/route.ts";
 import { type AppRow, findAppOfLedger, ownApp } from "../registry/apps.ts";
@@ -22,11 +23,13 @@ export async function visibleTransaction({ runtime, caller, param }: RouteContex
   const ledger = ledgerOfId(id);
   // The app is looked up first, so that a made-up id creates no Durable Object.
   const app = ledger === undefined ? undefined : await findAppOfLedger(runtime, ledgerKeyOf(ledger));
-  const [transaction] = app ? await readTransactions(runtime.env, [id]) : [];
+  const [transaction] = app ? await readTransactions(runtime.env, app, [id]) : [];
   const isOwner = app !== undefined && managesOrIs(caller, app.code);
   if (!app || !transaction || !(isOwner || transaction.caller === callerName(caller))) throw notFound("transaction");
   return { app, transaction, isOwner };
 }
+
+const NDJSON = "application/x-ndjson";
 
 export const logRoutes: Route[] = [
   defineRoute({
@@ -49,14 +52,33 @@ export const logRoutes: Route[] = [
     query: filterShape.extend({ limit: pageQuery.shape.limit, cursor: transactionCursor }),
     answer: pageOf(transactionView),
     async handle({ runtime }, { subject, query }) {
-      const { items, next_cursor } = await listTransactions(
-        runtime.env,
-        subject.ledger_key,
-        toFilter(query),
-        query.limit,
-      );
-      const shown = items.map((transaction) => showTransaction(transaction, true));
-      return jsonResponse(stringifyWith({}, { items: `[${shown}]`, next_cursor: JSON.stringify(next_cursor) }));
+      const page = await listTransactions(runtime.env, subject, toFilter(query), query.limit);
+      return jsonResponse(pageText(page, (transaction) => showTransaction(transaction, true)));
+    },
+  }),
+  defineRoute({
+    id: "exportTransactions",
+    method: "GET",
+    path: "/v1/apps/:code/transactions/export",
+    summary: "Export an app's transactions as NDJSON, newest first",
+    access: ["operator", "vendor"],
+    subject: ownApp,
+    query: filterShape,
+    produces: NDJSON,
+    async handle({ runtime }, { subject, query }) {
+      const pageAfter = (cursor?: string) =>
+        listTransactions(runtime.env, subject, toFilter({ ...query, cursor }), 1000);
+      // Read before the answer begins, so that a failure here can still be a problem document.
+      const first = await pageAfter();
+      async function* lines(): AsyncGenerator<Uint8Array> {
+        for (let page = first; ; page = await pageAfter(page.next_cursor)) {
+          // A line break in JSON text can only be white space.
+          yield utf8(page.items.map((item) => `${showTransaction(item, true).replace(/[\r\n]/g, " ")}\n`).join(""));
+          if (page.next_cursor === null) return;
+        }
+      }
+      const stream = (ReadableStream as unknown as { from(source: unknown): ReadableStream }).from(lines());
+      return new Response(stream, { headers: { "content-type": NDJSON } });
     },
   }),
 ];

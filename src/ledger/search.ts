@@ -12,6 +12,8 @@ export interface Filter {
   before: string;
 }
 
+export const EVERYTHING: Filter = { from: "", before: "~" };
+
 export type Match = { id: string; size: number };
 
 export interface Matches {

@@ -1,5 +1,8 @@
 import type { Failure } from "../core/problem.ts";
+import { isoTime } from "../core/runtime.ts";
 import type { Attempt, Outcome } from "../outbound/call.ts";
+import type { Target } from "../registry/target.ts";
+import { homeLedger, newTransactionId } from "./address.ts";
 
 export const STATUSES = ["pending", "awaiting_approval", "succeeded", "failed", "rejected", "canceled"] as const;
 export type Status = (typeof STATUSES)[number];
@@ -21,6 +24,12 @@ export interface Transaction {
   status: Status;
   request_id: string;
   traceparent?: string;
+  event?: { id: string; type: string };
+  ordering_key?: string;
+  next_attempt_at?: string;
+  /** It gets one attempt, whatever the policy says. */
+  is_manual_retry?: true;
+  cancel_reason?: string;
   /** JSON text, kept as a string so that it is never parsed and written again. */
   request?: string;
   response?: string;
@@ -30,6 +39,8 @@ export interface Transaction {
   response_is_xml?: true;
   error?: Failure;
   attempts: Attempt[];
+  /** The real `request` and `response`, where those above are masked. */
+  sealed?: string;
 }
 
 /** What the index keeps of a transaction, beside where its line is. */
@@ -43,17 +54,41 @@ export type IndexEntry = [
   size: number,
 ];
 
-export function toLine(transaction: Transaction): { entry: IndexEntry; line: string } {
-  const { v, id, ...rest } = transaction;
-  const line = JSON.stringify({ v, id, ...rest });
+export interface Stored {
+  entry: IndexEntry;
+  line: string;
+}
+
+export function openTransaction(
+  { app, callback }: Pick<Target, "app" | "callback">,
+  origin: Pick<Transaction, "mode" | "caller" | "tenant_id" | "traceparent">,
+): Transaction {
+  const now = Date.now();
+  const id = newTransactionId(homeLedger(app.ledger_key), now);
+  return {
+    v: 1,
+    id,
+    created_at: isoTime(now),
+    callback_id: callback.id,
+    status: "pending",
+    request_id: crypto.randomUUID(),
+    attempts: [],
+    ...origin,
+  };
+}
+
+export function toStored(transaction: Transaction): Stored {
+  const { id } = transaction;
+  const line = JSON.stringify(transaction);
   const { status, tenant_id, caller, mode } = transaction;
   return { line, entry: [id, status, shortCallbackId(transaction.callback_id), tenant_id, caller, mode, line.length] };
 }
 
 /** Finds a transaction's line without parsing the others. A retried one has several; the last is its present state. */
-export function findLine(lines: string, id: string): string | undefined {
+export function findLine(lines: string, id: string, which: "first" | "last"): string | undefined {
   const beginning = `{"v":1,"id":"${id}"`;
-  const start = lines.lastIndexOf(`\n${beginning}`) + 1;
+  const first = lines.startsWith(beginning) ? 0 : lines.indexOf(`\n${beginning}`) + 1;
+  const start = which === "first" ? first : lines.lastIndexOf(`\n${beginning}`) + 1;
   return lines.startsWith(beginning, start) ? lines.slice(start, lines.indexOf("\n", start)) : undefined;
 }
 
@@ -62,8 +97,12 @@ export function shortCallbackId(id: string): string {
   return id.slice(id.indexOf("~") + 1);
 }
 
-/** Adds an attempt, and takes its reply and its error as the transaction's. */
-export function withOutcome(transaction: Transaction, { attempt, reply }: Outcome): Transaction {
+/** Only manual retries can go beyond the policy's 100. */
+const MAX_ATTEMPTS_KEPT = 200;
+
+/** Adds attempts, and takes the last one's reply and error as the transaction's. */
+export function withOutcomes(transaction: Transaction, outcomes: Outcome[]): Transaction {
+  const { attempt, reply } = outcomes.at(-1) as Outcome;
   return {
     ...transaction,
     status: attempt.error ? "failed" : "succeeded",
@@ -73,6 +112,6 @@ export function withOutcome(transaction: Transaction, { attempt, reply }: Outcom
     response_id: reply?.responseId,
     response_is_xml: reply?.rule?.isXml || undefined,
     error: attempt.error ?? undefined,
-    attempts: [...transaction.attempts, attempt],
+    attempts: [...transaction.attempts, ...outcomes.map((outcome) => outcome.attempt)].slice(-MAX_ATTEMPTS_KEPT),
   };
 }

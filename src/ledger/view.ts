@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { stringifyWith } from "../core/json.ts";
+import { jsonResponse, stringifyWith } from "../core/json.ts";
 import { fault, time } from "../core/shape.ts";
 import { MODES, STATUSES, type Transaction } from "./transaction.ts";
 
@@ -29,6 +29,10 @@ const fields = z.object({
   mode: z.enum(MODES),
   status: z.enum(STATUSES),
   request_id: z.string(),
+  event: z.object({ id: z.string(), type: z.string() }).optional(),
+  ordering_key: z.string().optional(),
+  next_attempt_at: time.optional(),
+  cancel_reason: z.string().optional(),
   response_type: z.string().optional(),
   response_status: z.int().optional(),
   response_id: z.string().optional(),
@@ -45,4 +49,11 @@ export function showTransaction(transaction: Transaction, isOwner: boolean): str
   const attempts = isOwner ? transaction.attempts : transaction.attempts.map(({ rejected_reply: _, ...rest }) => rest);
   const { request = "null", response = "null" } = transaction;
   return stringifyWith(fields.parse({ ...transaction, attempts }), { request, response });
+}
+
+export const acceptedView = z.object({ id: z.string(), status: z.enum(STATUSES) }).meta({ id: "Accepted" });
+
+export function acceptedResponse(id: string): Response {
+  const headers = { location: `/v1/transactions/${id}`, "ringback-transaction": id };
+  return jsonResponse(JSON.stringify({ id, status: "pending" }), 202, headers);
 }

@@ -1,5 +1,7 @@
 import { basicAuthorization } from "../core/bytes.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
+import type { Contract } from "../registry/callbacks/contract.ts";
+import type { Auth } from "../registry/handlers/spec.ts";
 import type { Handler } from "../registry/handlers/store.ts";
 import type { Call, Outcome } from "./call.ts";
 import { wrap } from "./envelope.ts";
@@ -7,6 +9,7 @@ import { gatewayToken } from "./gateway-token.ts";
 import { checkReply, MAX_REPLY_BYTES, type Verdict } from "./reply.ts";
 import { post } from "./send.ts";
 import { signWebhook } from "./signature.ts";
+import { tenantHeaders } from "./tenant-headers.ts";
 
 /** The one path to a handler. The handler's failure is part of the outcome; only our own faults throw. */
 export async function attempt(runtime: Runtime, call: Call, handler: Handler, timeoutMs: number): Promise<Outcome> {
@@ -19,6 +22,8 @@ export async function attempt(runtime: Runtime, call: Call, handler: Handler, ti
   headers["idempotency-key"] = call.requestId;
   headers["ringback-callback"] = call.callback.id;
   headers["ringback-tenant"] = call.tenantId;
+  const tenant = tenantHeaders(call.tenantCredentials);
+  Object.assign(headers, tenant.headers);
   if (authorization) headers.authorization = authorization;
   if (call.traceparent) headers.traceparent = call.traceparent;
 
@@ -27,14 +32,32 @@ export async function attempt(runtime: Runtime, call: Call, handler: Handler, ti
   const { reply, failure }: Verdict = "failure" in answer ? answer : await checkReply(call, handler.format, answer);
   return {
     reply,
+    isDeclared: call.contract.responses?.some(({ status }) => status === answer.status) ?? false,
+    credentials: [...credentialsIn(handler.secrets.auth, authorization), ...tenant.secrets],
+    retryAfter: "failure" in answer ? undefined : (answer.headers.get("retry-after") ?? undefined),
     attempt: {
       handler_id: handler.id,
       started_at: isoTime(startedAt),
       duration_ms: duration,
       status_code: answer.status ?? null,
       error: failure ?? null,
+      rejected_reply: reply || "failure" in answer ? undefined : excerptOf(answer.body, call.contract),
     },
   };
+}
+
+const EXCERPT_BYTES = 2048;
+
+/** Helps a vendor see what went wrong. A refused reply cannot be masked by its schema, so none is kept where secrets are declared. */
+function excerptOf(body: Uint8Array | undefined, { request, responses = [] }: Contract): string | undefined {
+  if (!body?.length || [request, ...responses].some((message) => message?.rule?.mask)) return undefined;
+  const text = new TextDecoder().decode(body.subarray(0, EXCERPT_BYTES));
+  // The cut may fall inside a credential, whose first part would then not be recognised.
+  return body.length > EXCERPT_BYTES ? `${text.slice(0, Math.max(0, text.search(/["\s][^"\s]*$/) + 1))}…` : text;
+}
+
+function credentialsIn(auth: Auth, authorization = ""): string[] {
+  return [authorization.slice(authorization.indexOf(" ") + 1), auth.type === "basic" ? auth.password : ""];
 }
 
 async function authorizationFor(

@@ -2,6 +2,7 @@ import type { JsonDocument } from "../core/json.ts";
 import type { Failure } from "../core/problem.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
+import type { TenantCredentials } from "../registry/installations.ts";
 import type { PayloadRule } from "../schema/payload-rule.ts";
 
 /** A validated call, ready for any number of attempts. */
@@ -14,6 +15,8 @@ export interface Call {
   /** JSON text, as the caller wrote it. */
   payload?: string;
   traceparent?: string;
+  event?: { id: string; type: string };
+  tenantCredentials?: TenantCredentials;
 }
 
 /** An answer that keeps to the declaration. Its status may be a declared error. */
@@ -39,6 +42,10 @@ export interface Attempt {
 export interface Outcome {
   attempt: Attempt;
   reply?: Reply;
+  /** Whether the callback declares the status that came. */
+  isDeclared: boolean;
+  /** The secrets that went with the request, to be masked wherever the handler repeats them. */
+  credentials: string[];
   /** The handler's `Retry-After` header. */
   retryAfter?: string;
 }

@@ -13,6 +13,7 @@ import type { Received } from "./send.ts";
 
 /** The envelope does not count against the payload's limit. */
 export const MAX_REPLY_BYTES = MAX_PAYLOAD_BYTES + 8 * KIB;
+const RAW_HINT = 'a handler that answers with the bare payload needs "format": "raw"';
 const MAX_RESPONSE_ID_LENGTH = 200;
 
 /** A declared error has both: the client gets the reply, and the log records a failure. */
@@ -64,8 +65,7 @@ function unwrap(
 
   const { value } = document;
   const refuse = (message: string): Fault[] => [{ pointer: "", message }];
-  const rawHint = 'a handler that answers with the bare payload needs "format": "raw"';
-  if (!isObject(value)) return refuse(`it is not an envelope with a payload; ${rawHint}`);
+  if (!isObject(value)) return refuse(`it is not an envelope with a payload; ${RAW_HINT}`);
   if ((value.request_id ?? call.requestId) !== call.requestId) return refuse("its request_id is not the request's");
   const responseId = value.response_id ?? undefined;
   if (responseId !== undefined && (typeof responseId !== "string" || responseId.length > MAX_RESPONSE_ID_LENGTH)) {
@@ -115,7 +115,7 @@ async function matchResponse(
   let firstFaults: Fault[] | undefined;
   for (const { status, type, rule } of candidates) {
     if (!rule || (!payload && rule.acceptsAnything)) return { status, type, responseId };
-    const faults = payload ? await rule.check(payload) : [{ pointer: "", message: "it has no payload" }];
+    const faults = payload ? await rule.check(payload) : [{ pointer: "", message: `it has no payload; ${RAW_HINT}` }];
     if (faults.length === 0) return { status, type, responseId, payload, rule };
     firstFaults ??= faults;
   }

@@ -11,10 +11,31 @@ import { type AppRow, ownApp } from "./apps.ts";
 import { commit, commitNew, database, listRows } from "./database.ts";
 import { keyRoutes } from "./key-routes.ts";
 import { newKey, ownedBy, revokeKeys } from "./keys.ts";
-import { apps, handlers, keys } from "./tables.ts";
+import { scopeList } from "./scopes.ts";
+import { apps, handlers, installations, keys } from "./tables.ts";
 import { ownVendor, slug } from "./vendors.ts";
 
-const appSettings = z.strictObject({ name: label, description: description.nullable().optional() });
+const DEFAULT_RETENTION_DAYS = 30;
+const MAX_RETENTION_DAYS = 365;
+const MAX_BACKLOG = 250_000;
+
+const appSettings = z.strictObject({
+  name: label,
+  description: description.nullable().optional(),
+  scopes: scopeList.optional().describe("What the app asks of a tenant, besides the events of its callbacks."),
+  retention_days: z
+    .int()
+    .min(1)
+    .max(MAX_RETENTION_DAYS)
+    .optional()
+    .describe("How long finished transactions are kept."),
+  max_backlog: z
+    .int()
+    .min(1)
+    .max(MAX_BACKLOG)
+    .optional()
+    .describe("How many deliveries may wait in each of its Ledgers."),
+});
 
 const appView = z
   .object({
@@ -25,6 +46,9 @@ const appView = z
     name: z.string(),
     description: z.string().nullable(),
     endpoint_id: z.string(),
+    scopes: z.array(z.string()),
+    retention_days: z.int(),
+    max_backlog: z.int(),
     created_at: time,
   })
   .meta({ id: "App" });
@@ -55,6 +79,9 @@ export const appRoutes: Route[] = [
       const code = `${vendor.slug}.${body.slug}`;
       const app: AppRow = {
         description: null,
+        scopes: [],
+        retention_days: DEFAULT_RETENTION_DAYS,
+        max_backlog: MAX_BACKLOG,
         ...body,
         code,
         id: crypto.randomUUID(),
@@ -113,7 +140,7 @@ export const appRoutes: Route[] = [
     id: "deleteApp",
     method: "DELETE",
     path,
-    summary: "Delete an app, with its keys and handlers",
+    summary: "Delete an app, with its keys, handlers, installations and log",
     access: ["operator", "vendor"],
     subject: ownApp,
     async handle({ runtime }, { subject: { code } }) {
@@ -121,6 +148,7 @@ export const appRoutes: Route[] = [
       await commit(db, [
         db.update(apps).set({ deleted_at: isoTime() }).where(eq(apps.code, code)),
         db.delete(handlers).where(eq(handlers.app_code, code)),
+        db.delete(installations).where(eq(installations.app_code, code)),
         revokeKeys(db, ownedBy({ kind: "app", owner: code })),
       ]);
     },

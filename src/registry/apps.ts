@@ -34,3 +34,8 @@ export async function ownApp({ runtime, caller, param }: RouteContext): Promise<
   if (!app) throw notFound("app");
   return app;
 }
+
+/** Read afresh, and found even when it is deleted. */
+export function readAppOfLedger(runtime: Runtime, ledgerKey: string): Promise<AppRow | undefined> {
+  return database(runtime).select().from(apps).where(eq(apps.ledger_key, ledgerKey)).get();
+}

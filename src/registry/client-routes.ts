@@ -9,6 +9,7 @@ import { commit, database, listRows } from "./database.ts";
 import { keyRoutes } from "./key-routes.ts";
 import { newKey, ownedBy, revokeKeys } from "./keys.ts";
 import { clients, keys } from "./tables.ts";
+import { existingTenantId } from "./tenants.ts";
 
 const clientView = z
   .object({ id: z.string(), name: z.string(), tenant_id: z.string().nullable(), created_at: time })
@@ -34,12 +35,12 @@ export const clientRoutes: Route[] = [
     path: "/v1/clients",
     summary: "Register a client",
     access,
-    body: z.strictObject({ name: label }),
+    body: z.strictObject({ name: label, tenant_id: z.string().nullish() }),
     answer: clientView.extend({ api_key: z.string() }),
     statuses: [201],
     async handle({ runtime }, { body }) {
       const db = database(runtime);
-      const tenant_id = null;
+      const tenant_id = typeof body.tenant_id === "string" ? await existingTenantId(runtime, body.tenant_id) : null;
       const client = { id: crypto.randomUUID(), name: body.name, tenant_id, created_at: isoTime() };
       const { row, api_key } = await newKey({ kind: "client", owner: client.id, tenant_id });
       await commit(db, [db.insert(clients).values(client), db.insert(keys).values(row)]);

@@ -8,6 +8,7 @@ import { isoTime } from "../core/runtime.ts";
 import { instant, label, time } from "../core/shape.ts";
 import { commit, database, listRows } from "./database.ts";
 import { type KeyOwner, newKey, ownedBy, revokeKeys } from "./keys.ts";
+import { DEFAULT_KEY_RATE } from "./rate-limit.ts";
 import { keys } from "./tables.ts";
 
 const keyView = z
@@ -15,6 +16,7 @@ const keyView = z
     id: z.string(),
     name: z.string().nullable(),
     hint: z.string(),
+    rate_per_second: z.int().nullable(),
     created_at: time,
     expires_at: time.nullable(),
     revoked_at: time.nullable(),
@@ -51,14 +53,22 @@ export function keyRoutes(
       summary: "Add a key; the others keep working",
       access,
       subject,
-      body: z.strictObject({ name: label.optional(), expires_at: instant.optional() }),
+      body: z.strictObject({
+        name: label.optional(),
+        expires_at: instant.optional(),
+        rate_per_second: z.int().min(1).max(DEFAULT_KEY_RATE).optional(),
+      }),
       answer: keyView.extend({ api_key: z.string() }),
       statuses: [201],
-      async handle({ runtime }, { subject, body: { name = null, expires_at } }) {
+      async handle({ runtime }, { subject, body: { name = null, rate_per_second = null, expires_at } }) {
         if (expires_at !== undefined && (expires_at <= Date.now() || expires_at > LAST_STORABLE_TIME)) {
           throw invalidField("/expires_at", "must be in the future");
         }
-        const { row, api_key } = await newKey(subject, { name, expires_at: expires_at ? isoTime(expires_at) : null });
+        const { row, api_key } = await newKey(subject, {
+          name,
+          rate_per_second,
+          expires_at: expires_at ? isoTime(expires_at) : null,
+        });
         await database(runtime).insert(keys).values(row);
         return { ...row, api_key };
       },

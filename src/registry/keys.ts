@@ -5,6 +5,7 @@ import { type Caller, OPERATOR } from "../core/caller.ts";
 import { Problem } from "../core/problem.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import { type Database, database, type Statement } from "./database.ts";
+import { limitRate } from "./rate-limit.ts";
 import { keys } from "./tables.ts";
 
 export type KeyRow = typeof keys.$inferSelect;
@@ -21,7 +22,7 @@ export async function newKey(owner: KeyOwner, fields?: Partial<KeyRow>): Promise
     hash: await sha256Hex(key),
     hint: `${key.slice(0, 4)}…${key.slice(-4)}`,
     created_at: isoTime(),
-    ...{ tenant_id: null, name: null, expires_at: null, revoked_at: null },
+    ...{ tenant_id: null, name: null, rate_per_second: null, expires_at: null, revoked_at: null },
     ...owner,
     ...fields,
   };
@@ -55,6 +56,7 @@ export async function callerOfKey(runtime: Runtime, key: string): Promise<Caller
   }
   if (row.revoked_at) throw new Problem("unauthorized", "This key has been revoked.");
   if (row.expires_at && row.expires_at <= isoTime()) throw new Problem("unauthorized", "This key has expired.");
+  limitRate(row.id, row.rate_per_second);
   return { kind: row.kind, id: row.owner, keyId: row.id, tenantId: row.tenant_id ?? undefined };
 }
 

@@ -1,9 +1,13 @@
 import initial from "../../migrations/0000_initial.sql";
+import platformTenant from "../../migrations/0001_platform_tenant.sql";
 import type { Env } from "../core/runtime.ts";
 import { isConstraintFailure } from "./database.ts";
 
 /** Every file of `migrations/`, in order. */
-export const MIGRATIONS: Record<string, string> = { "0000_initial.sql": initial };
+export const MIGRATIONS: Record<string, string> = {
+  "0000_initial.sql": initial,
+  "0001_platform_tenant.sql": platformTenant,
+};
 
 /** Wrangler's own table, so that `wrangler d1 migrations` and the Worker agree on what has been applied. */
 const CREATE_JOURNAL = `CREATE TABLE IF NOT EXISTS d1_migrations (

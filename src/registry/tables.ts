@@ -23,6 +23,10 @@ export const apps = sqliteTable(
     slug: text().notNull(),
     name: text().notNull(),
     description: text(),
+    /** What the app asks of a tenant, besides the events of its callbacks. */
+    scopes: text({ mode: "json" }).$type<string[]>().notNull(),
+    retention_days: integer().notNull(),
+    max_backlog: integer().notNull(),
     /** Names the app's Ledgers, and is part of each transaction's id. */
     ledger_key: text().notNull().unique(),
     created_at: text().notNull(),
@@ -49,6 +53,7 @@ export const keys = sqliteTable(
     tenant_id: text(),
     name: text(),
     hint: text().notNull(),
+    rate_per_second: integer(),
     created_at: text().notNull(),
     expires_at: text(),
     revoked_at: text(),
@@ -117,3 +122,26 @@ export const signingKeys = sqliteTable("signing_keys", {
   /** Epoch milliseconds. The key is published from the start, and signs from this time on. */
   signs_from: integer().notNull(),
 });
+
+export const tenants = sqliteTable("tenants", {
+  id: text().primaryKey(),
+  name: text().notNull(),
+  created_at: text().notNull(),
+});
+
+export const installations = sqliteTable(
+  "installations",
+  {
+    tenant_id: text().notNull(),
+    app_code: text().notNull(),
+    scopes: text({ mode: "json" }).$type<string[]>().notNull(),
+    /** `TenantCredentials`, sealed. */
+    credentials: text().notNull(),
+    created_at: text().notNull(),
+    updated_at: text().notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.tenant_id, table.app_code] }),
+    index("installations_by_app").on(table.app_code),
+  ],
+);

@@ -5,6 +5,11 @@ type Format = (value: unknown) => boolean;
 
 const MAX_REGEX_LENGTH = 4096;
 
+export const INTEGER_RANGES = new Map<string, { minimum: JsonNumber; maximum: JsonNumber }>([
+  ["int32", { minimum: -(2 ** 31), maximum: 2 ** 31 - 1 }],
+  ["int64", { minimum: new ExactNumber("-9223372036854775808"), maximum: new ExactNumber("9223372036854775807") }],
+]);
+
 function ofStrings(test: (text: string) => boolean): Format {
   return (value) => typeof value !== "string" || test(value);
 }
@@ -48,8 +53,10 @@ export const FORMATS: ReadonlyMap<string, Format> = new Map([
   ["iri", ofStrings((text) => library("uri")(asUri(text)))],
   ["iri-reference", ofStrings((text) => library("uri-reference")(asUri(text)))],
   ["regex", ofStrings((text) => text.length <= MAX_REGEX_LENGTH && library("regex")(text))],
-  ["int32", integerBetween(-(2 ** 31), 2 ** 31 - 1)],
-  ["int64", integerBetween(new ExactNumber("-9223372036854775808"), new ExactNumber("9223372036854775807"))],
+  ...[...INTEGER_RANGES].map(([name, { minimum, maximum }]): [string, Format] => [
+    name,
+    integerBetween(minimum, maximum),
+  ]),
 ]);
 
 /** Steps for each character. Parsing `\p{L}` builds a large set, so a regex costs far more than its length suggests. */

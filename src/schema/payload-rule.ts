@@ -1,5 +1,6 @@
 import type { JsonDocument } from "../core/json.ts";
 import type { Fault } from "../core/problem.ts";
+import { buildMasker, type Masker } from "./mask.ts";
 import { parsePattern } from "./pattern/parse.ts";
 import { acceptsAnything, type Plan } from "./plan.ts";
 import { buildValidator } from "./validate.ts";
@@ -15,6 +16,8 @@ export interface PayloadRule {
   /** Memory that the stored text's length does not show, in characters of such text. */
   extraWeight: number;
   check(payload: JsonDocument): Fault[] | Promise<Fault[]>;
+  /** Present if the schema has secret values. */
+  mask?: Masker;
 }
 
 const WEIGHT_OF_A_PATTERN_STATE = 4;
@@ -48,6 +51,7 @@ function jsonRule(plan: Plan): PayloadRule {
     isXml: false,
     acceptsAnything: acceptsAnything(plan),
     extraWeight: WEIGHT_OF_A_PATTERN_STATE * states,
+    mask: buildMasker(plan),
     check: ({ value, text }) => validate(value, text.length),
   };
 }

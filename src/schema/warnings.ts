@@ -34,7 +34,9 @@ function warningAbout(schema: JsonObject, keyword: string, draft: Draft): string
   if (draft <= 7 && "$ref" in schema && !HARMLESS_BESIDE_REF.test(keyword)) {
     return `is ignored beside $ref in draft ${draft}; put both in an allOf`;
   }
-  const format = String(schema.format);
+  if (keyword === "enum" && Array.isArray(schema.enum) && schema.enum.length === 0)
+    return "is empty, so no value can pass";
+  const format = typeof schema.format === "string" ? schema.format : "";
   if (keyword === "format" && !FORMATS.has(format) && !DESCRIPTIVE_FORMATS.includes(format)) {
     return `${quote(format)} is not a known format and is not checked${suggestion(format, [...FORMATS.keys()])}`;
   }

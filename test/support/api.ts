@@ -78,7 +78,14 @@ export function testApi(send, operatorKey, handlerServer) {
     };
   }
 
-  return { api, ok, newApp, newEndpoint };
+  async function newTenant() {
+    const { id } = await ok("POST", "/v1/tenants", operatorKey, { name: "Tenant" });
+    const { api_key: key } = await ok("POST", "/v1/clients", operatorKey, { name: "Tenant's client", tenant_id: id });
+    const install = (app, fields = {}) => ok("PUT", `/v1/tenants/${id}/apps/${app.code}`, key, fields);
+    return { id, key, install, uninstall: (app) => ok("DELETE", `/v1/tenants/${id}/apps/${app.code}`, key) };
+  }
+
+  return { api, ok, newApp, newEndpoint, newTenant };
 }
 
 export function expectProblem(response, status, code, detail = /./) {
@@ -88,3 +95,11 @@ export function expectProblem(response, status, code, detail = /./) {
 }
 
 export const pointers = (response) => response.body.errors.map(({ pointer }) => pointer);
+
+export const ASYNC = { prefer: "respond-async" };
+export const QUICK_RETRY = { max_attempts: 3, initial_backoff_ms: 20, multiplier: 2 };
+export const payloadsOf = (requests) => requests.map(({ body }) => JSON.parse(body).payload);
+
+/** Moves this isolate's clock, which its Durable Objects share. Timers and alarms keep to real time. */
+export const advanceClock = (ms) =>
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + ms, shouldAdvanceTime: true });

@@ -7,7 +7,7 @@ export * from "./api.ts";
 export const OPERATOR = env.RINGBACK_ADMIN_TOKEN;
 export const PUBLIC_URL = env.RINGBACK_PUBLIC_URL;
 export const send = (path, init) => exports.default.fetch(PUBLIC_URL + path, init);
-export const { api, ok, newApp, newEndpoint } = testApi(send, OPERATOR, inject("handlerServer"));
+export const { api, ok, newApp, newEndpoint, newTenant } = testApi(send, OPERATOR, inject("handlerServer"));
 
 export const hasConformanceData = inject("conformanceData") !== "";
 export const conformanceText = (path) =>

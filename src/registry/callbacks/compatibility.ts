@@ -6,6 +6,8 @@ import type { CallbackChange } from "./change.ts";
 import { type CompiledContract, compileContract } from "./contract.ts";
 import { type Callback, declaredContract, isLive, readCallback } from "./store.ts";
 
+const MAX_COMPARED = 10;
+
 interface Version {
   name: string;
   contract: CompiledContract;
@@ -38,13 +40,23 @@ export async function checkCompatibility(
     const contract = known ?? (await compileContract(whole ? declaredContract(whole) : {})).compiled;
     return { name: `v${callback.major}.${callback.minor}`, contract, isCandidate: callback === row };
   };
-  const older = family.findLast((version) => version.minor < row.minor);
-  const newer = family.find((version) => version.minor > row.minor);
   const candidate = await versionOf(row);
+  // Neighbours are not enough: a property that one version dropped could come back in the next with another type.
+  const firstBreaks = async (nearestFirst: Callback[], compare: (other: Version) => Fault[]): Promise<Fault[]> => {
+    for (const other of nearestFirst.slice(0, MAX_COMPARED)) {
+      const faults = compare(await versionOf(other));
+      const isVouchedFor = context.allowUnproven || other !== nearestFirst[0];
+      const found = faults.filter((fault) => !(isVouchedFor && fault.rule === UNPROVEN));
+      if (found.length > 0) return found;
+    }
+    return [];
+  };
+  const older = family.filter((version) => version.minor < row.minor).reverse();
+  const newer = family.filter((version) => version.minor > row.minor);
   const breaks = [
-    ...(older ? compareVersions(await versionOf(older), candidate) : []),
-    ...(newer ? compareVersions(candidate, await versionOf(newer)) : []),
-  ].filter((fault) => !(context.allowUnproven && fault.rule === UNPROVEN));
+    ...(await firstBreaks(older, (other) => compareVersions(other, candidate))),
+    ...(await firstBreaks(newer, (other) => compareVersions(candidate, other))),
+  ];
   if (breaks.length === 0) return;
   const isUnproven = breaks.every((fault) => fault.rule === UNPROVEN);
   const verdict = isUnproven

@@ -1,9 +1,11 @@
 import { and, eq, sql } from "drizzle-orm";
 import { randomBytes } from "../../core/bytes.ts";
+import { forgetSettings } from "../../core/cache.ts";
 import { invalidField } from "../../core/problem.ts";
+import type { Runtime } from "../../core/runtime.ts";
 import { type Env, isDevMode, isoTime, publicUrl } from "../../core/runtime.ts";
 import { type GuardedUrl, guardUrl } from "../../core/url-guard.ts";
-import { type Database, requireThat, type Statement } from "../database.ts";
+import { type Database, database, requireThat, type Statement } from "../database.ts";
 import { handlers } from "../tables.ts";
 import type { Auth, AuthInput, HandlerInput } from "./spec.ts";
 import { type Handler, sealHandler } from "./store.ts";
@@ -91,4 +93,15 @@ export function requireSameHandlers(db: Database, appCode: string, known: Handle
     db,
     sql`SELECT count(*) = ${known.length} FROM ${handlers} WHERE ${eq(handlers.app_code, appCode)}`,
   );
+}
+
+/** True if it was enabled until now, and has not been changed since it was read. */
+export async function disableHandler(runtime: Runtime, handler: Handler, reason: string): Promise<boolean> {
+  const changed = await database(runtime)
+    .update(handlers)
+    .set({ enabled: false, disabled_reason: reason, revision: handler.revision + 1, updated_at: isoTime() })
+    .where(and(thisHandler(handler), eq(handlers.revision, handler.revision), eq(handlers.enabled, true)))
+    .returning({ id: handlers.id });
+  forgetSettings();
+  return changed.length > 0;
 }

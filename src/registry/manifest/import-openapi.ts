@@ -13,6 +13,8 @@ export interface ImportOptions {
   /** `major.minor`; by default from `info.version`. */
   version?: string;
   state: "draft" | "published";
+  /** The CTIs that can no longer change. */
+  published: Set<string>;
 }
 
 interface Operation {
@@ -70,6 +72,12 @@ class Importer {
         );
       }
     }
+    if (this.#operations.length === 0 && this.leftOut.length === 0) {
+      throw invalidField(
+        "/paths",
+        'has no operation, and neither has /webhooks; methods are in lower case, such as "post"',
+      );
+    }
     for (const field of ["servers", "security"].filter((name) => name in this.#document)) {
       this.#leaveOut(`/${field}`, "addresses and credentials belong to a handler; add one");
     }
@@ -78,6 +86,8 @@ class Importer {
       await this.#attempt(operation.pointer, async () => {
         const input = checkShape(declarationShape, this.#declare(operation), "invalid_declaration");
         await prepareCandidate(completeDeclaration(input, this.#options.appCode));
+        if (this.#options.published.has(input.id))
+          throw new Unimportable(`${input.id} is published already; give another ?version=`);
         declarations.push(input);
       });
     }
@@ -127,7 +137,8 @@ class Importer {
     this.#leaveOut(`${at}/parameters`, `a callback has only a payload, so these parameters are left out: ${listed}`);
   }
 
-  #declare({ pointer, fallbackName, operation }: Operation): JsonObject {
+  #declare({ pointer, fallbackName, operation: written }: Operation): JsonObject {
+    const operation = dereferenced(this.#document, written);
     this.#leaveOutParameters(operation, pointer);
     const title = textOf(operation.operationId, 100) ?? clip(fallbackName, 100);
     const body = operation.requestBody === undefined ? undefined : dereferenced(this.#document, operation.requestBody);

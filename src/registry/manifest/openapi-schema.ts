@@ -1,3 +1,4 @@
+import { decodePercents } from "../../core/bytes.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
 import { quote } from "../../core/problem.ts";
 import { mapSchema } from "../../schema/transform.ts";
@@ -12,7 +13,7 @@ function valueAt(document: JsonObject, reference: string): unknown {
     throw new Unimportable(`${quote(reference)} is in another file, and references are never fetched`);
   let value: unknown = document;
   for (const token of reference.slice(2).split("/")) {
-    const decoded = token.replace(/%[0-7][0-9a-f]/gi, decodeURIComponent);
+    const decoded = decodePercents(token);
     const key = decoded.replaceAll("~1", "/").replaceAll("~0", "~");
     value =
       typeof value === "object" && value !== null && Object.hasOwn(value, key) ? (value as JsonObject)[key] : undefined;
@@ -50,8 +51,10 @@ export function standaloneSchema(document: JsonObject, written: unknown, directi
     }
     return `#/$defs/${names.get(reference)}`;
   };
-  const convert = (schema: unknown): unknown =>
-    mapSchema(schema, (part) => fromOpenApi30(withoutOneWayRequirements(part, direction), localReference));
+  const convert = (schema: unknown): unknown => {
+    const oneWay = mapSchema(schema, (part) => withoutOneWayRequirements(document, part, direction));
+    return mapSchema(oneWay, (part) => fromOpenApi30(part, localReference));
+  };
 
   const converted = convert(root) as JsonObject;
   const definitions: [string, unknown][] = [];
@@ -64,12 +67,30 @@ export function standaloneSchema(document: JsonObject, written: unknown, directi
 }
 
 /** A `readOnly` property is required only in responses, and a `writeOnly` one only in requests. */
-function withoutOneWayRequirements(schema: JsonObject, direction: "request" | "response"): JsonObject {
-  const { required, properties } = schema;
-  if (!Array.isArray(required) || !isObject(properties)) return schema;
+function withoutOneWayRequirements(
+  document: JsonObject,
+  schema: JsonObject,
+  direction: "request" | "response",
+): JsonObject {
+  const { required } = schema;
+  if (!Array.isArray(required)) return schema;
   const flag = direction === "request" ? "readOnly" : "writeOnly";
-  const isOneWay = (property: unknown): boolean => isObject(property) && property[flag] === true;
-  return { ...schema, required: required.filter((name) => typeof name !== "string" || !isOneWay(properties[name])) };
+  const oneWay = partsOf(document, schema)
+    .flatMap(({ properties }) => (isObject(properties) ? Object.entries(properties) : []))
+    .filter(([, property]) => partsOf(document, property).some((part) => part[flag] === true))
+    .map(([name]) => name);
+  return { ...schema, required: required.filter((name) => !oneWay.includes(name)) };
+}
+
+/** A schema, and those that it joins through `$ref` and `allOf`. */
+function partsOf(document: JsonObject, schema: unknown): JsonObject[] {
+  const parts = new Set([schema]);
+  for (const part of parts) {
+    if (!isObject(part) || parts.size > MAX_REFERENCE_HOPS) continue;
+    if (typeof part.$ref === "string") parts.add(valueAt(document, part.$ref));
+    if (Array.isArray(part.allOf)) for (const member of part.allOf) parts.add(member);
+  }
+  return [...parts].filter(isObject);
 }
 
 /** 3.1 documents are treated alike, since many still carry these forms and mean the same by them. */

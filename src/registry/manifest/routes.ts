@@ -1,9 +1,12 @@
+import { and, eq, ne } from "drizzle-orm";
 import { z } from "zod";
 import { type JsonObject, jsonResponse } from "../../core/json.ts";
 import { defineRoute, type Route } from "../../core/route.ts";
 import { checkShape, fault } from "../../core/shape.ts";
 import { ownApp } from "../apps.ts";
 import { saveQuery } from "../callbacks/routes.ts";
+import { database } from "../database.ts";
+import { callbacks as callbackTable } from "../tables.ts";
 import { applyManifest } from "./apply.ts";
 import { readSourceDocument, withLines } from "./document.ts";
 import { appliedView, manifestShape } from "./shape.ts";
@@ -73,8 +76,14 @@ export const manifestRoutes: Route[] = [
     async handle({ runtime, request }, { subject: { code }, query }) {
       const source = await readSourceDocument(request);
       const { importOpenApi } = await importer();
+      const isFixed = and(eq(callbackTable.app_code, code), ne(callbackTable.state, "draft"));
+      const published = new Set(
+        (await database(runtime).select({ id: callbackTable.id }).from(callbackTable).where(isFixed)).map(
+          ({ id }) => id,
+        ),
+      );
       const { callbacks, left_out } = await withLines(source, () =>
-        importOpenApi(source.value, { ...query, appCode: code }),
+        importOpenApi(source.value, { ...query, appCode: code, published }),
       );
       const manifest = { app: code, callbacks };
       const applied = await applyManifest(runtime, code, manifest, query);

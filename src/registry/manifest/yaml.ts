@@ -27,9 +27,15 @@ const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 export function readYaml(text: string): YamlSource {
   const lineCounter = new LineCounter();
   const refuse = (offset: number | undefined, why: string): Problem => {
-    const { line, col } = lineCounter.linePos(offset ?? 0);
+    const lines = text.slice(0, offset ?? 0).split(/\r\n?|\n/);
+    const [line, col] = [lines.length, (lines.at(-1)?.length ?? 0) + 1];
     return new Problem("malformed_request", `The body is not valid YAML, at line ${line}, column ${col}: ${why}.`);
   };
+  const fence = /^```/m.exec(text);
+  if (fence) throw refuse(fence.index, "a Markdown fence is not part of YAML; remove those lines");
+  // Pasted from a web page, it looks like the space that YAML needs there, and would silently become part of a key.
+  const oddSpace = /^ *(?:- )*-?\u00a0|(?:^ *(?:- )*|[{,] ?)[\w$-]{1,100}:\u00a0/m.exec(text);
+  if (oddSpace) throw refuse(oddSpace.index + oddSpace[0].length - 1, "a no-break space stands where a space belongs");
   // The library's own check for repeated keys takes quadratic time, so they are found below.
   const document = parseDocument(text.replace(/\r(?!\n)/g, "\n"), {
     lineCounter,
@@ -85,7 +91,12 @@ export function readYaml(text: string): YamlSource {
     if (!Number.isFinite(value)) throw refuse(range?.[0], `JSON has no number ${source}`);
     if (/^[+-]?0\d/.test(source))
       throw refuse(range?.[0], `${source} is read differently by YAML 1.1 and 1.2; quote it or drop the zero`);
-    return String(value);
+    if (/^0[xo]/.test(source)) return BigInt(source).toString();
+    // What is left differs from JSON by a plus sign, or by a point with no digit on one side.
+    return source
+      .replace(/^\+/, "")
+      .replace(/^(-?)\./, (_, sign) => `${sign}0.`)
+      .replace(/\.(?!\d)/, "");
   };
   const write = (written: unknown, depth: number): string => {
     const node = follow(written, depth);

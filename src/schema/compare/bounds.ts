@@ -1,4 +1,5 @@
 import { compareNumbers, isInteger, isMultiple, type JsonNumber } from "../../core/decimal.ts";
+import { INTEGER_RANGES } from "../formats.ts";
 import type { JsonType, PlanNode } from "../plan.ts";
 
 const COUNTED = { string: "Length", array: "Items", object: "Properties" } as const;
@@ -61,4 +62,25 @@ export function allowsType({ type, never, multipleOf }: PlanNode, candidate: Jso
 /** The types that all of these nodes allow. Here "number" stands for the numbers that are not whole. */
 export function commonTypes(nodes: PlanNode[]): JsonType[] {
   return ALL_TYPES.filter((type) => nodes.every((node) => allowsType(node, type)));
+}
+
+const MAX_LISTED_INTEGERS = 64;
+
+/** At least the integers within these nodes' bounds, where they are few. */
+export function fewIntegers(nodes: PlanNode[]): number[] | undefined {
+  const low = Math.floor(
+    Math.max(...nodes.flatMap((node) => [node.minimum ?? [], node.exclusiveMinimum ?? []].flat()).map(Number)),
+  );
+  const high = Math.ceil(
+    Math.min(...nodes.flatMap((node) => [node.maximum ?? [], node.exclusiveMaximum ?? []].flat()).map(Number)),
+  );
+  const isFew = Number.isSafeInteger(low) && Number.isSafeInteger(high) && high - low < MAX_LISTED_INTEGERS;
+  return isFew ? Array.from({ length: high - low + 1 }, (_, index) => low + index) : undefined;
+}
+
+export function fitsIntegerFormat(nodes: PlanNode[], format: string): boolean {
+  const range = INTEGER_RANGES.get(format);
+  return (
+    nodes.some((node) => node.format === "int32") || (!!range && unmetNumberLimits(nodes, range, true).length === 0)
+  );
 }

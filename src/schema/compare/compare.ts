@@ -3,8 +3,9 @@ import { Pattern } from "../pattern/match.ts";
 import { acceptsAnything, type JsonType, type NodeId, nodeAt, type Plan, type PlanNode } from "../plan.ts";
 import { OutOfSteps, Run, type Slot } from "../run.ts";
 import { buildSlots } from "../validate.ts";
-import { allowsType, unmetLimits } from "./bounds.ts";
+import { allowsType, fewIntegers, fitsIntegerFormat, unmetLimits } from "./bounds.ts";
 import {
+  conditionalNodes,
   hasCombinations,
   leftoverOf,
   type Narrow,
@@ -109,7 +110,9 @@ class Comparison {
 
   /** Every value of the set, where they are few enough to list. */
   #valuesOf({ ids, nodes, types }: Narrow): unknown[] | undefined {
-    const listed = nodes.map((node) => node.const ?? node.enum).find(Boolean);
+    const listed =
+      nodes.map((node) => node.const ?? node.enum).find(Boolean) ??
+      (String(types) === "integer" ? fewIntegers(nodes) : undefined);
     const isFew = types.every((type) => type === "null" || type === "boolean");
     const candidates =
       listed ?? (isFew ? types.flatMap((type) => (type === "null" ? [null] : [true, false])) : undefined);
@@ -118,7 +121,13 @@ class Comparison {
 
   #coversType(narrow: Narrow, type: JsonType, wide: PlanNode, at: string): Fault[] {
     const { nodes } = narrow;
-    const faults = unmetLimits(nodes, wide, type).map((keyword) => this.#demands(at, `${keyword} ${wide[keyword]}`));
+    // A format or a pattern may imply a length.
+    const mayImply = type === "string" && nodes.some((node) => node.format !== undefined || node.pattern !== undefined);
+    const faults = unmetLimits(nodes, wide, type).map((keyword) => {
+      const what = `${keyword} ${wide[keyword]}`;
+      const isOwnLimitLooser = keyword === "maxLength" && nodes.some((node) => node.maxLength !== undefined);
+      return mayImply && !isOwnLimitLooser ? this.#unproven(at, what) : this.#demands(at, what);
+    });
     const choices = wide.const ?? wide.enum;
     const hasEveryValue = (values: unknown[] | undefined): boolean =>
       values?.every((value) => [wide.const, wide.enum].every((list) => !list || list.includes(value))) ?? false;
@@ -129,7 +138,8 @@ class Comparison {
       const rule = wide[keyword];
       if (rule === undefined || !(keyword === "format" ? isFormatted : type === "string")) continue;
       const others = nodes.flatMap((node) => node[keyword] ?? []);
-      if (others.includes(rule) || (rule === "int64" && others.includes("int32"))) continue;
+      if (others.includes(rule) || (keyword === "format" && type === "integer" && fitsIntegerFormat(nodes, rule)))
+        continue;
       const what = `the ${keyword} ${quote(rule)}`;
       faults.push(others.length > 0 ? this.#unproven(at, what) : this.#demands(at, what));
     }
@@ -193,10 +203,11 @@ class Comparison {
       .map((name) => this.#demands(placeOf(name), `the property ${quote(name)}`));
 
     const named = new Set(nodes.flatMap(namesOf));
+    const mentioned = new Set([...named, ...conditionalNodes(this.#narrow.plan, nodes, this.#work).flatMap(namesOf)]);
     for (const name of new Set([...named, ...namesOf(wide)])) {
       const own = this.#propertyOf(nodes, name);
       const isNew =
-        !named.has(name) && !required.has(name) && own.every((id) => acceptsAnything(this.#narrow.plan, id));
+        !mentioned.has(name) && !required.has(name) && own.every((id) => acceptsAnything(this.#narrow.plan, id));
       if (isNew && this.#mayAddProperties) continue;
       for (const id of this.#propertyOf([wide], name)) faults.push(...this.#member(own, id, placeOf(name)));
     }

@@ -1,5 +1,5 @@
 import type { Pattern } from "../pattern/match.ts";
-import { type JsonType, type NodeId, nodeAt, type Plan, type PlanNode } from "../plan.ts";
+import { inPlaceChildren, type JsonType, type NodeId, nodeAt, type Plan, type PlanNode } from "../plan.ts";
 import type { Budget } from "../run.ts";
 import { commonTypes } from "./bounds.ts";
 
@@ -51,4 +51,18 @@ export function leftoverOf(node: PlanNode): NodeId | undefined {
 
 export function schemaOfItem(node: PlanNode, index: number): NodeId[] {
   return [node.prefixItems?.[index] ?? node.items ?? []].flat();
+}
+
+/** The nodes that apply to the same value only under a condition, with all that they combine. */
+export function conditionalNodes(plan: Plan, nodes: PlanNode[], budget: Budget): PlanNode[] {
+  const roots = nodes.flatMap((node) => [
+    node.if,
+    node.then,
+    node.else,
+    ...(node.dependentSchemas?.map(([, id]) => id) ?? []),
+  ]);
+  const ids = new Set(roots.filter((id) => id !== undefined));
+  for (const id of ids) for (const child of inPlaceChildren(nodeAt(plan, id))) ids.add(child);
+  budget.spend(10 * ids.size);
+  return [...ids].map((id) => nodeAt(plan, id));
 }

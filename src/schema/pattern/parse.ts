@@ -29,7 +29,11 @@ function readTree(source: string): Omit<ParsedPattern, "size"> {
   const parse = (text: string, unicode: boolean) =>
     new RegExpParser({ ecmaVersion: 2024 }).parsePattern(text, 0, text.length, { unicode });
   // Unicode mode forbids needless escapes such as \- and \_, which people write all the time.
-  const mended = source.replace(/\\(.)/gs, (written, char: string) =>
+  // Nor does it allow a dash beside a class escape, as in [\w-.].
+  const dashed = source.replace(/\\[wdsWDS]-|\\.|-(?=\\[wdsWDS])/gs, (token) =>
+    token[1] === "-" ? token : token.replace("-", "\\-"),
+  );
+  const mended = dashed.replace(/\\(.)/gs, (written, char: string) =>
     /[ -/:-@[-`{-~]/.test(char) ? `\\x${char.charCodeAt(0).toString(16)}` : written,
   );
   try {

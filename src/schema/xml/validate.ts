@@ -14,7 +14,7 @@ export async function compileXsd(written: string): Promise<string> {
   if (utf8(xsd).length > MAX_SCHEMA_BYTES)
     throw SchemaError.at("", `is larger than ${describeBytes(MAX_SCHEMA_BYTES)}`);
   if (hasDoctype(xsd)) throw SchemaError.at("", NO_DTD);
-  if (/<([\w.-]+:)?(import|include|redefine)\s[^<>]*schemaLocation/.test(xsd)) {
+  if (/<([\w.-]+:)?(import|include|redefine)\s[^<>]*schemaLocation/.test(xsd.replace(/<!--[\s\S]*?(-->|$)/g, ""))) {
     throw SchemaError.at("", "refers to another schema, and references are never fetched; put everything in one XSD");
   }
   const { exitCode, lines } = await xmllint(xsd, "<probe/>");
@@ -52,9 +52,19 @@ export async function validateXml(xsd: string, document: string): Promise<Fault[
 
 // libxml2 quotes values and source lines. Only what cannot be a value is picked from its messages.
 
+const SYNTAX_CAUSES: [RegExp, string][] = [
+  [/^Entity '/, "an entity other than XML's own five"],
+  [/^(xmlParseEntityRef|EntityRef)/, 'an "&" that is not written as &amp;'],
+  [/^Premature end of data/, "an element is not closed"],
+  [/^Start tag expected/, "it does not begin with an element"],
+  [/^xmlns/, "a namespace that is not a valid URI"],
+  [/^Namespace prefix/, "a prefix that no xmlns declares"],
+];
+
 function syntaxFault(report: string): Fault {
-  const [, line, cause] = /^(\d+): \w+ error : ([A-Za-z ,]*(?:: [a-z ]+(?= '|$))?)/m.exec(report) ?? [];
-  return { pointer: "", rule: MALFORMED_XML, message: `it is not well-formed XML at line ${line} (${cause?.trim()})` };
+  const [, line, said = ""] = /^(\d+): \w+ error : (.*)/.exec(report) ?? [];
+  const cause = SYNTAX_CAUSES.find(([pattern]) => pattern.test(said))?.[1] ?? /^[A-Za-z ]*/.exec(said)?.[0].trim();
+  return { pointer: "", rule: MALFORMED_XML, message: `it is not well-formed XML at line ${line} (${cause})` };
 }
 
 const EXPECTATIONS: [RegExp, string][] = [

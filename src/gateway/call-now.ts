@@ -1,0 +1,73 @@
+import { Problem, problemResponse } from "../core/problem.ts";
+import { isoTime, type Runtime } from "../core/runtime.ts";
+import { newTransactionId, withLedger } from "../ledger/address.ts";
+import { conceal, reveal } from "../ledger/conceal.ts";
+import { leaseMsOf } from "../ledger/enqueue.ts";
+import { logLater } from "../ledger/log-buffer.ts";
+import { announce } from "../ledger/logpush.ts";
+import { explainArchiveFailure } from "../ledger/reader.ts";
+import { callOf } from "../ledger/reopen.ts";
+import { type Transaction, toStored, withOutcomes } from "../ledger/transaction.ts";
+import { dispatch } from "../outbound/dispatch.ts";
+import { type Admitted, type Identity, keyOf } from "./admitted.ts";
+import { answerOf } from "./answer.ts";
+import { type Keyed, markReplayed, reserve } from "./idempotency.ts";
+
+/** The synchronous call. Without an idempotency key it awaits the handler and no store. */
+export async function callNow(runtime: Runtime, call: Admitted): Promise<Response> {
+  const key = await keyOf(call);
+  if (key) return callOnce(runtime, call, key);
+  const { answer, logged } = await callHandler(runtime, call, call.transaction);
+  logLater(runtime, logged);
+  return answer;
+}
+
+async function callHandler(
+  runtime: Runtime,
+  { target, installation }: Admitted,
+  opened: Transaction,
+): Promise<{ answer: Response; logged: Transaction }> {
+  const { callback, contract, handlers } = target;
+  const dispatched = await dispatch(
+    runtime,
+    callOf(opened, target, installation),
+    handlers,
+    callback.settings.timeout_ms,
+  );
+  const outcomes = "outcomes" in dispatched ? dispatched.outcomes : [];
+  const finished: Transaction =
+    "outcomes" in dispatched
+      ? withOutcomes(opened, outcomes)
+      : { ...opened, status: "failed", error: dispatched.obstacle };
+  finished.finished_at = isoTime();
+  const logged = await conceal(runtime.env, finished, contract, outcomes);
+  // The client gets the real payload, but not a credential that the handler quoted in its error.
+  return { answer: answerOf({ ...finished, error: logged.error }), logged };
+}
+
+async function callOnce(runtime: Runtime, call: Admitted, key: Keyed): Promise<Response> {
+  const { env } = runtime;
+  const { request_id, created_at } = call.transaction;
+  const offered: Identity = { id: newTransactionId(key.ledger, Date.parse(created_at)), request_id, created_at };
+  const { state, value: identity, batch = 0 } = await reserve(env, key, offered, leaseMsOf(call.target.callback));
+  if (state === "busy") {
+    const detail = "The first call with this Idempotency-Key is still under way.";
+    return problemResponse({ code: "in_progress", detail, retry_after_seconds: 1 }, identity.id);
+  }
+  if (state === "finished") {
+    const line = await withLedger(env, key.ledger, (ledger) => ledger.readFirstOutcome(identity.id, batch)).catch(
+      explainArchiveFailure,
+    );
+    if (!line) throw new Problem("conflict", "The first outcome of this Idempotency-Key is no longer kept.");
+    return markReplayed(answerOf(await reveal(env, JSON.parse(line))));
+  }
+  // A repeat gets here when the first call died unfinished. It takes over that call's request_id, by which a handler can tell.
+  const { answer, logged } = await callHandler(runtime, call, { ...call.transaction, ...identity });
+  const { entry, line } = toStored(logged);
+  const wasSent = logged.attempts.length > 0;
+  await withLedger(env, key.ledger, (ledger) => ledger.record([entry], `${line}\n`, wasSent ? key.key : undefined));
+  // Nothing happened, so the caller may use the key again when there is a handler or room.
+  if (!wasSent) await withLedger(env, key.ledger, (ledger) => ledger.release(key.key));
+  announce(env, logged);
+  return answer;
+}

@@ -1,0 +1,49 @@
+import { sha256Hex } from "../core/bytes.ts";
+import { type Caller, callerName } from "../core/caller.ts";
+import { Problem } from "../core/problem.ts";
+import type { Env } from "../core/runtime.ts";
+import { ledgerOfKey, withLedger } from "../ledger/address.ts";
+
+export interface Keyed {
+  /** The Ledger that remembers the key. */
+  ledger: string;
+  key: string;
+  fingerprint: string;
+}
+
+export interface Reservation<Value> {
+  state: "first" | "repeat" | "busy" | "finished";
+  /** The first request's. */
+  value: Value;
+  /** Where a finished call's outcome is. */
+  batch?: number;
+}
+
+/** `scope` is an app's `ledger_key`, or another name for a set of Ledgers. `request` is all that makes two requests the same. */
+export async function keyed(scope: string, caller: Caller, idempotencyKey: string, request: unknown[]): Promise<Keyed> {
+  const key = await sha256Hex(JSON.stringify([callerName(caller), idempotencyKey]));
+  return { ledger: ledgerOfKey(scope, key), key, fingerprint: await sha256Hex(JSON.stringify(request)) };
+}
+
+/** Offers `value` as what this key stands for. Whichever request came first, all get its value. */
+export async function reserve<Value>(
+  env: Env,
+  { ledger, key, fingerprint }: Keyed,
+  value: Value,
+  busyMs?: number,
+): Promise<Reservation<Value>> {
+  const request = { key, fingerprint, value: JSON.stringify(value), busyMs };
+  const result = await withLedger(env, ledger, (stub) => stub.reserve(request));
+  if (result.state === "reused") {
+    throw new Problem(
+      "idempotency_key_reused",
+      "This Idempotency-Key was used for another request in the last 24 hours.",
+    );
+  }
+  return { ...result, value: JSON.parse(result.value) };
+}
+
+export function markReplayed(response: Response): Response {
+  response.headers.set("idempotent-replayed", "true");
+  return response;
+}

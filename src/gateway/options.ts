@@ -1,0 +1,43 @@
+import { Problem } from "../core/problem.ts";
+
+/** What a call's headers ask for. */
+export interface CallOptions {
+  isAsync: boolean;
+  idempotencyKey?: string;
+  orderingKey?: string;
+}
+
+const MAX_KEY_LENGTH = 255;
+const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}(-[!-~]{0,200})?$/;
+
+export const IDEMPOTENCY_HEADER = {
+  "Idempotency-Key": "For 24 h, the same key and request get the first outcome again.",
+};
+
+export const CALL_HEADERS = {
+  "Ringback-Tenant": "Calls for this tenant, which must have installed the app.",
+  ...IDEMPOTENCY_HEADER,
+  Prefer: "`respond-async` stores the call, answers 202, and retries until it arrives.",
+  "Ringback-Ordering-Key": "Asynchronous calls with one key reach the handler in the order accepted.",
+  traceparent: "Passed on to the handler.",
+};
+
+export function callOptionsOf(headers: Headers): CallOptions {
+  const isAsync = /(^|,)\s*respond-async\s*($|[,;])/i.test(headers.get("prefer") ?? "");
+  const orderingKey = keyHeader(headers, "Ringback-Ordering-Key");
+  if (orderingKey !== undefined && !isAsync) {
+    throw new Problem("invalid_request", "Ringback-Ordering-Key orders asynchronous calls. Add Prefer: respond-async.");
+  }
+  return { isAsync, orderingKey, idempotencyKey: keyHeader(headers, "Idempotency-Key") };
+}
+
+export function keyHeader(headers: Headers, name: string): string | undefined {
+  const key = headers.get(name) ?? undefined;
+  if (key === undefined || (key.length > 0 && key.length <= MAX_KEY_LENGTH)) return key;
+  throw new Problem("invalid_request", `${name} must have 1 to ${MAX_KEY_LENGTH} characters.`);
+}
+
+/** Trace Context says to drop one that is malformed. */
+export function traceparentOf(headers: Headers): string | undefined {
+  return TRACEPARENT.exec(headers.get("traceparent") ?? "")?.[0];
+}

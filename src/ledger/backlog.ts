@@ -1,0 +1,136 @@
+import { joinParts, splitIntoParts } from "./parts.ts";
+import { conditionsOf, type Filter, type Match } from "./search.ts";
+import type { Stored } from "./transaction.ts";
+
+export interface Delivery extends Stored {
+  /** Deliveries of one lane go to the same handlers, and share a limit on how many are in flight. */
+  lane: string;
+  orderingKey?: string;
+  /** How long an attempt may hold it. */
+  leaseMs: number;
+}
+
+export type DeliveryState = {
+  id: string;
+  lane: string;
+  size: number;
+  ordering_key: string | null;
+  /** Null while an earlier delivery with its ordering key is unfinished. */
+  due_at: number | null;
+  lease_ms: number;
+  /** Also the lease's token: no two leases of a delivery end at the same time. */
+  leased_until: number;
+  cancel_reason: string | null;
+};
+
+/** A character takes up to three bytes of a row's 2 MB. */
+const MAX_INLINE_CHARS = 600_000;
+const STATE = "id, lane, size, ordering_key, due_at, lease_ms, leased_until, cancel_reason";
+
+/** The table of unfinished transactions. */
+export class Backlog {
+  readonly #sql: SqlStorage;
+  #totals: { count: number; chars: number } | undefined;
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql;
+  }
+
+  get totals(): { count: number; chars: number } {
+    this.#totals ??= this.#sql
+      .exec<{ count: number; chars: number }>("SELECT count(*) AS count, total(size) AS chars FROM deliveries")
+      .one();
+    return this.#totals;
+  }
+
+  find(id: string): DeliveryState | undefined {
+    return this.#sql.exec<DeliveryState>(`SELECT ${STATE} FROM deliveries WHERE id = ?`, id).toArray()[0];
+  }
+
+  line(id: string): string | undefined {
+    const [row] = this.#sql.exec<{ line: string | null }>("SELECT line FROM deliveries WHERE id = ?", id).toArray();
+    if (row?.line !== null) return row?.line;
+    const parts = this.#sql.exec<{ data: ArrayBuffer }>("SELECT data FROM long_lines WHERE id = ? ORDER BY part", id);
+    return new TextDecoder().decode(joinParts(parts));
+  }
+
+  add({ entry, line, lane, orderingKey, leaseMs }: Delivery, now: number): void {
+    const lastPlace = "SELECT max(place) AS place FROM deliveries WHERE ordering_key = ?";
+    const ahead =
+      orderingKey === undefined ? null : this.#sql.exec<{ place: number | null }>(lastPlace, orderingKey).one().place;
+    this.#count(1, line.length);
+    this.#sql.exec(
+      "INSERT INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, ?)",
+      ...[...entry, lane, orderingKey ?? null, (ahead ?? 0) + 1, ahead === null ? now : null, leaseMs],
+      this.#inlineOrSpill(entry[0], line),
+    );
+  }
+
+  setLease(id: string, until: number): void {
+    this.#sql.exec("UPDATE deliveries SET leased_until = ? WHERE id = ?", until, id);
+  }
+
+  setCancelReason(id: string, reason: string): void {
+    this.#sql.exec("UPDATE deliveries SET cancel_reason = ? WHERE id = ?", reason, id);
+  }
+
+  postpone(state: DeliveryState, line: string, dueAt: number, leaseMs: number): void {
+    this.#dropSpill(state);
+    this.#count(0, line.length - state.size);
+    this.#sql.exec(
+      "UPDATE deliveries SET due_at = ?, lease_ms = ?, leased_until = 0, size = ?, line = ? WHERE id = ?",
+      ...[dueAt, leaseMs, line.length, this.#inlineOrSpill(state.id, line), state.id],
+    );
+  }
+
+  /** Gives the lane of the delivery that was waiting behind it, if there was one. */
+  remove(state: DeliveryState, now: number): string | undefined {
+    this.#dropSpill(state);
+    this.#count(-1, -state.size);
+    this.#sql.exec("DELETE FROM deliveries WHERE id = ?", state.id);
+    if (state.ordering_key === null) return undefined;
+    const next = "SELECT id FROM deliveries WHERE ordering_key = ? ORDER BY place LIMIT 1";
+    const wake = `UPDATE deliveries SET due_at = ? WHERE id = (${next}) AND due_at IS NULL RETURNING lane`;
+    return this.#sql.exec<{ lane: string }>(wake, now, state.ordering_key).toArray()[0]?.lane;
+  }
+
+  lanes(): string[] {
+    const lanes: string[] = [];
+    const next = "SELECT lane FROM deliveries WHERE due_at IS NOT NULL AND lane > ? ORDER BY lane LIMIT 1";
+    for (;;) {
+      const [row] = this.#sql.exec<{ lane: string }>(next, lanes.at(-1) ?? "").toArray();
+      if (!row) return lanes;
+      lanes.push(row.lane);
+    }
+  }
+
+  /** The first of a lane by due time. Those in flight keep their place, so they are among them. */
+  head(lane: string, count: number): { id: string; due_at: number }[] {
+    const query = "SELECT id, due_at FROM deliveries WHERE lane = ? AND due_at IS NOT NULL ORDER BY due_at LIMIT ?";
+    return this.#sql.exec<{ id: string; due_at: number }>(query, lane, count).toArray();
+  }
+
+  search(filter: Filter, limit: number): Match[] {
+    const { where, values } = conditionsOf(filter);
+    const query = `SELECT id, size FROM deliveries
+      WHERE id >= ? AND id < ? AND status = coalesce(?, status) AND ${where} ORDER BY id DESC LIMIT ?`;
+    return this.#sql.exec<Match>(query, filter.from, filter.before, filter.status ?? null, ...values, limit).toArray();
+  }
+
+  /** Call before the table changes, since the first call counts it. */
+  #count(count: number, chars: number): void {
+    this.totals.count += count;
+    this.totals.chars += chars;
+  }
+
+  #inlineOrSpill(id: string, line: string): string | null {
+    if (line.length <= MAX_INLINE_CHARS) return line;
+    for (const [part, data] of splitIntoParts(line).entries())
+      this.#sql.exec("INSERT INTO long_lines VALUES (?, ?, ?)", id, part, data);
+    return null;
+  }
+
+  #dropSpill({ id, size }: DeliveryState): void {
+    if (size > MAX_INLINE_CHARS) this.#sql.exec("DELETE FROM long_lines WHERE id = ?", id);
+  }
+}

@@ -1,0 +1,73 @@
+import type { Env } from "../core/runtime.ts";
+import { seal, unseal } from "../core/seal.ts";
+import type { Attempt, Outcome } from "../outbound/call.ts";
+import type { Contract } from "../registry/callbacks/contract.ts";
+import { MASK } from "../schema/mask.ts";
+import type { Transaction } from "./transaction.ts";
+
+/** Shorter texts turn up by chance, and masking them would garble the log. */
+const MIN_SECRET_LENGTH = 6;
+const MAX_SECRETS = 100;
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
+
+/**
+ * A transaction as it may be stored and shown: secret values masked, and credentials too where a handler repeats them.
+ * What was masked is kept sealed beside it, so that a retry sends, and a repeat gets, the real values.
+ */
+export async function conceal(
+  env: Env,
+  transaction: Transaction,
+  contract: Contract,
+  outcomes: Outcome[] = [],
+): Promise<Transaction> {
+  const { request, response, status } = transaction;
+  const maskedRequest =
+    request === undefined ? undefined : contract.request?.rule?.mask?.(request, status === "rejected");
+  const maskedResponse = response === undefined ? undefined : outcomes.at(-1)?.reply?.rule?.mask?.(response, false);
+  const secrets = [...outcomes.flatMap((outcome) => outcome.credentials), ...(maskedRequest?.secrets ?? [])]
+    .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
+    .slice(0, MAX_SECRETS);
+
+  const shownRequest = maskedRequest?.text ?? request;
+  const shownResponse = response && withoutSecretStrings(maskedResponse?.text ?? response, secrets);
+  const isAsItWas = shownRequest === request && shownResponse === response;
+  if (isAsItWas && transaction.attempts.every((attempt) => !attempt.error)) return transaction;
+
+  const originals = {
+    request: shownRequest === request ? undefined : request,
+    response: shownResponse === response ? undefined : response,
+  };
+  const sealed =
+    isAsItWas || status === "rejected" ? undefined : await seal(env, transaction.id, JSON.stringify(originals));
+  const attempts = transaction.attempts.map((attempt) => scrubAttempt(attempt, secrets));
+  const error = transaction.error && { ...transaction.error, detail: scrub(transaction.error.detail, secrets) };
+  return { ...transaction, request: shownRequest, response: shownResponse, sealed, attempts, error };
+}
+
+export async function reveal(env: Env, { sealed, ...transaction }: Transaction): Promise<Transaction> {
+  return sealed ? { ...transaction, ...JSON.parse(await unseal(env, transaction.id, sealed)) } : transaction;
+}
+
+function withoutSecretStrings(json: string, secrets: string[]): string {
+  const present = secrets.map(inJson).filter((secret) => json.includes(secret));
+  if (present.length === 0) return json;
+  return json.replace(JSON_STRING, (literal) =>
+    present.some((secret) => literal.includes(secret)) ? `"${MASK}"` : literal,
+  );
+}
+
+function scrubAttempt({ error, rejected_reply, ...attempt }: Attempt, secrets: string[]): Attempt {
+  return {
+    ...attempt,
+    error: error && { ...error, detail: scrub(error.detail, secrets) },
+    rejected_reply: rejected_reply && scrub(rejected_reply, secrets),
+  };
+}
+
+function scrub(text: string, secrets: string[]): string {
+  return secrets.reduce((rest, secret) => rest.replaceAll(secret, MASK).replaceAll(inJson(secret), MASK), text);
+}
+
+function inJson(text: string): string {
+  return JSON.stringify(text).slice(1, -1);
+}

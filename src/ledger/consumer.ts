@@ -1,0 +1,99 @@
+import { SECOND } from "../core/limits.ts";
+import { Problem } from "../core/problem.ts";
+import { isoTime, type Runtime, reportFault, sleep } from "../core/runtime.ts";
+import { dispatch } from "../outbound/dispatch.ts";
+import { ledgerOfId, withLedger } from "./address.ts";
+import { conceal, reveal } from "./conceal.ts";
+import type { Lease, Settlement } from "./deliveries.ts";
+import { leaseMsOf } from "./enqueue.ts";
+import { announce } from "./logpush.ts";
+import type { DueMessage } from "./queue.ts";
+import { callOf, reopen } from "./reopen.ts";
+import { backoffMs, isWorthRetrying, retryAfterMs } from "./retry-policy.ts";
+import { type Transaction, toStored, withOutcomes } from "./transaction.ts";
+
+/** Outcomes that come this close together are reported in one call. */
+const GATHER_MS = 10;
+
+/** Left between the end of an attempt and the end of its lease, so that no delivery is ever in flight twice. */
+const SAFETY_MS = SECOND;
+const RETRY_AFTER_OWN_FAULT_MS = 5 * SECOND;
+
+/**
+ * Starts a batch's deliveries and returns at once, which acknowledges the batch: waiting here would let one hanging
+ * handler hold up the queue. If the work is cut short, the leases run out and the Ledger queues it again.
+ */
+export function consume(runtime: Runtime, batch: MessageBatch<DueMessage>): void {
+  for (const { body } of batch.messages) runtime.defer(deliverAll(runtime, body.ids));
+}
+
+async function deliverAll(runtime: Runtime, ids: string[]): Promise<void> {
+  const name = ledgerOfId(ids[0] ?? "");
+  if (!name) return;
+  const claimedAt = Date.now();
+  const leases = await withLedger(runtime.env, name, (ledger) => ledger.claim(ids));
+  const unreported: Settlement[] = [];
+  let running = leases.length;
+  const run = async (lease: Lease): Promise<void> => {
+    unreported.push(await deliver(runtime, lease, claimedAt + lease.durationMs - SAFETY_MS));
+    if (--running > 0) await sleep(GATHER_MS);
+    const settlements = unreported.splice(0);
+    if (settlements.length > 0) await withLedger(runtime.env, name, (ledger) => ledger.settle(settlements));
+  };
+  await Promise.all(leases.map((lease) => run(lease).catch(reportFault)));
+}
+
+async function deliver(runtime: Runtime, lease: Lease, deadline: number): Promise<Settlement> {
+  const { id, token, line, durationMs } = lease;
+  const stored: Transaction = JSON.parse(line);
+  try {
+    return await attemptDelivery(runtime, lease, stored, deadline);
+  } catch (error) {
+    if (error instanceof Problem && error.failure.code !== "unavailable") {
+      return finish(runtime, lease, { ...stored, status: "canceled", cancel_reason: error.message });
+    }
+    // Our own fault costs no attempt. The delivery steps back, so that it does not block those behind it.
+    reportFault(error);
+    return { id, token, retry: toStored(stored), inMs: RETRY_AFTER_OWN_FAULT_MS, leaseMs: durationMs };
+  }
+}
+
+async function attemptDelivery(
+  runtime: Runtime,
+  lease: Lease,
+  stored: Transaction,
+  deadline: number,
+): Promise<Settlement> {
+  const { id, token } = lease;
+  const { target, installation } = await reopen(runtime, stored);
+  const { callback, contract, handlers } = target;
+  const revealed = await reveal(runtime.env, stored);
+  const timeoutMs = Math.min(callback.settings.timeout_ms, deadline - Date.now());
+  if (timeoutMs < callback.settings.timeout_ms) {
+    // The timeout was raised, or the stores were slow. An attempt must not fail for lack of the time that it is owed.
+    return { id, token, retry: toStored(stored), inMs: 0, leaseMs: leaseMsOf(callback) };
+  }
+  const dispatched = await dispatch(runtime, callOf(revealed, target, installation), handlers, timeoutMs);
+  if ("obstacle" in dispatched) return { id, token, waitMs: dispatched.waitMs };
+
+  const transaction = await conceal(
+    runtime.env,
+    withOutcomes(revealed, dispatched.outcomes),
+    contract,
+    dispatched.outcomes,
+  );
+  const last = dispatched.outcomes.at(-1);
+  const { retry } = callback.settings;
+  const failures = transaction.attempts.length;
+  if (!last || !isWorthRetrying(last) || stored.is_manual_retry || failures >= retry.max_attempts)
+    return finish(runtime, lease, transaction);
+  const inMs = Math.max(backoffMs(retry, failures, Math.random()), retryAfterMs(last.retryAfter, Date.now()));
+  const waiting = toStored({ ...transaction, status: "pending", next_attempt_at: isoTime(Date.now() + inMs) });
+  return { id, token, retry: waiting, inMs, leaseMs: leaseMsOf(callback) };
+}
+
+function finish({ env }: Runtime, { id, token }: Lease, transaction: Transaction): Settlement {
+  const finished = { ...transaction, finished_at: isoTime(), next_attempt_at: undefined };
+  announce(env, finished);
+  return { id, token, finished: toStored(finished) };
+}

@@ -1,0 +1,128 @@
+import { isoTime, type Runtime } from "../core/runtime.ts";
+import { Backlog, type Delivery, type DeliveryState } from "./backlog.ts";
+import type { Journal } from "./journal.ts";
+import { Lanes } from "./lanes.ts";
+import { announce } from "./logpush.ts";
+import { type Stored, type Transaction, toStored } from "./transaction.ts";
+
+export interface Lease {
+  id: string;
+  line: string;
+  token: number;
+  durationMs: number;
+}
+
+/** What became of a lease. */
+export type Settlement = { id: string; token: number } & (
+  | { finished: Stored }
+  | { retry: Stored; inMs: number; leaseMs: number }
+  | { waitMs: number | undefined }
+);
+
+export type Admission = "accepted" | "full";
+
+const MAX_BACKLOG_CHARS = 1e9;
+
+/** The life of a delivery inside its Ledger: accepted, leased, and then postponed or finished. Every step is synchronous. */
+export class Deliveries {
+  readonly backlog: Backlog;
+  readonly lanes: Lanes;
+  readonly #journal: Journal;
+  readonly #runtime: Runtime;
+
+  constructor(sql: SqlStorage, journal: Journal, runtime: Runtime) {
+    this.backlog = new Backlog(sql);
+    this.lanes = new Lanes(this.backlog);
+    this.#journal = journal;
+    this.#runtime = runtime;
+  }
+
+  has(id: string): boolean {
+    return this.backlog.find(id) !== undefined || this.#journal.find(id) !== undefined;
+  }
+
+  accept(delivery: Delivery, maxBacklog: number, now: number): Admission {
+    const { count, chars } = this.backlog.totals;
+    if (count >= maxBacklog || chars >= MAX_BACKLOG_CHARS) return "full";
+    this.backlog.add(delivery, now);
+    this.lanes.open(delivery.lane);
+    return "accepted";
+  }
+
+  /** A delivery that is finished, not due or already leased is passed over, so a repeated queue message does nothing. */
+  claim(ids: string[], now: number): Lease[] {
+    return ids.flatMap((id) => {
+      const state = this.backlog.find(id);
+      if (!state || state.due_at === null || state.due_at > now) return [];
+      if (state.leased_until > now) {
+        this.lanes.leased(state.lane, id, state.leased_until);
+        return [];
+      }
+      if (state.cancel_reason !== null) {
+        this.cancel(id, state.cancel_reason, now);
+        return [];
+      }
+      const token = now + state.lease_ms;
+      this.backlog.setLease(id, token);
+      this.lanes.leased(state.lane, id, token);
+      return [{ id, token, durationMs: state.lease_ms, line: this.backlog.line(id) as string }];
+    });
+  }
+
+  settle(settlements: Settlement[], now: number): void {
+    const finished: Stored[] = [];
+    for (const settlement of settlements) {
+      const state = this.backlog.find(settlement.id);
+      if (state?.leased_until !== settlement.token) continue;
+      if ("finished" in settlement) {
+        finished.push(settlement.finished);
+        this.#remove(state, now);
+        continue;
+      }
+      if ("retry" in settlement) {
+        this.backlog.postpone(state, settlement.retry.line, now + settlement.inMs, settlement.leaseMs);
+        this.lanes.moved(state.lane, state.id);
+      } else {
+        this.backlog.setLease(state.id, 0);
+        this.lanes.blocked(state.lane, state.id, now, settlement.waitMs);
+      }
+      if (state.cancel_reason !== null) this.cancel(state.id, state.cancel_reason, now);
+    }
+    if (finished.length > 0) this.#record(finished);
+  }
+
+  /** One that is in flight cannot be called back: it is canceled when that attempt ends, unless the attempt finishes it. */
+  cancel(id: string, reason: string, now: number): "canceled" | "in_flight" | "finished" {
+    const state = this.backlog.find(id);
+    if (!state) return "finished";
+    if (state.leased_until > now) {
+      this.backlog.setCancelReason(id, reason);
+      return "in_flight";
+    }
+    const pending: Transaction = JSON.parse(this.backlog.line(id) as string);
+    const canceled: Transaction = {
+      ...pending,
+      status: "canceled",
+      cancel_reason: reason,
+      finished_at: isoTime(now),
+      next_attempt_at: undefined,
+    };
+    this.#remove(state, now);
+    this.#record([toStored(canceled)]);
+    announce(this.#runtime.env, canceled);
+    return "canceled";
+  }
+
+  #remove(state: DeliveryState, now: number): void {
+    const wokenLane = this.backlog.remove(state, now);
+    this.lanes.moved(state.lane, state.id);
+    if (wokenLane !== undefined) this.lanes.open(wokenLane);
+  }
+
+  #record(finished: Stored[]): void {
+    this.#journal.append(
+      finished.map(({ entry }) => entry),
+      finished.map(({ line }) => `${line}\n`).join(""),
+    );
+  }
+}

@@ -1,0 +1,42 @@
+import { SECOND } from "../core/limits.ts";
+import { Problem } from "../core/problem.ts";
+import type { Env } from "../core/runtime.ts";
+import type { AppRow } from "../registry/apps.ts";
+import type { Callback } from "../registry/callbacks/store.ts";
+import { ledgerOfId, withLedger } from "./address.ts";
+import type { Delivery } from "./backlog.ts";
+import { announce } from "./logpush.ts";
+import { shortCallbackId, type Transaction, toStored } from "./transaction.ts";
+
+/** What a lease allows beyond the handler's timeout, for loading settings and reporting back. */
+export const LEASE_MARGIN_MS = 4 * SECOND;
+
+export function leaseMsOf(callback: Callback): number {
+  return callback.settings.timeout_ms + LEASE_MARGIN_MS;
+}
+
+/** `transaction` must be concealed. An ordering key is one tenant's, so that no tenant can hold up another. */
+export function toDelivery(transaction: Transaction, callback: Callback): Delivery {
+  const { ordering_key, tenant_id, callback_id } = transaction;
+  const orderingKey = ordering_key === undefined ? undefined : `${tenant_id}/${ordering_key}`;
+  return { ...toStored(transaction), lane: shortCallbackId(callback_id), orderingKey, leaseMs: leaseMsOf(callback) };
+}
+
+export function backlogFull(app: AppRow): Problem {
+  return new Problem("rate_limited", `${app.code} has too many deliveries waiting.`, { retry_after_seconds: 30 });
+}
+
+/** Returns once the Ledger has committed. Storing the same id again changes nothing. */
+export async function enqueue(env: Env, app: AppRow, callback: Callback, transaction: Transaction): Promise<void> {
+  const delivery = toDelivery(transaction, callback);
+  const admission = await withLedger(env, ledgerOfId(transaction.id) as string, (ledger) =>
+    ledger.accept(delivery, app.max_backlog),
+  );
+  if (admission === "full") throw backlogFull(app);
+}
+
+/** Likewise for a transaction that is already finished. */
+export async function recordOnce(env: Env, transaction: Transaction): Promise<void> {
+  await withLedger(env, ledgerOfId(transaction.id) as string, (ledger) => ledger.recordOnce(toStored(transaction)));
+  announce(env, transaction);
+}

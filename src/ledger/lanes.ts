@@ -1,0 +1,87 @@
+import { SECOND } from "../core/limits.ts";
+import type { Backlog } from "./backlog.ts";
+
+/** A queue message that nobody has claimed by then is taken as lost, and is sent again. */
+export const REQUEUE_AFTER_MS = 3 * SECOND;
+
+const MAX_WINDOW = 64;
+const FIRST_PAUSE_MS = 200;
+const MAX_PAUSE_MS = 10 * SECOND;
+
+interface Lane {
+  /** How many may be queued or in flight. */
+  window: number;
+  pausedUntil: number;
+  pauseMs: number;
+  /** For each that is queued or in flight: when to look at it again. */
+  outstanding: Map<string, number>;
+}
+
+/**
+ * Decides which deliveries go into the queue, and when. All of this is in memory and may be lost at any time:
+ * a delivery is then queued once too often, and its lease, which is stored, makes that harmless.
+ */
+export class Lanes {
+  readonly #backlog: Backlog;
+  readonly #lanes = new Map<string, Lane>();
+
+  constructor(backlog: Backlog) {
+    this.#backlog = backlog;
+    for (const name of backlog.lanes()) this.open(name);
+  }
+
+  open(name: string): Lane {
+    const lane = this.#lanes.get(name) ?? {
+      window: MAX_WINDOW,
+      pausedUntil: 0,
+      pauseMs: FIRST_PAUSE_MS,
+      outstanding: new Map(),
+    };
+    this.#lanes.set(name, lane);
+    return lane;
+  }
+
+  /** The ids to queue now, and the time at which there may be more. */
+  takeDue(now: number): { ids: string[]; wakeAt: number } {
+    const ids: string[] = [];
+    let wakeAt = Number.POSITIVE_INFINITY;
+    for (const [name, lane] of this.#lanes) {
+      if (lane.pausedUntil > now) {
+        wakeAt = Math.min(wakeAt, lane.pausedUntil);
+        continue;
+      }
+      const head = this.#backlog.head(name, lane.window);
+      if (head.length === 0) this.#lanes.delete(name);
+      for (const { id, due_at } of head) {
+        const readyAt = Math.max(due_at, lane.outstanding.get(id) ?? 0);
+        if (readyAt <= now) {
+          ids.push(id);
+          lane.outstanding.set(id, now + REQUEUE_AFTER_MS);
+        }
+        wakeAt = Math.min(wakeAt, readyAt <= now ? now + REQUEUE_AFTER_MS : readyAt);
+      }
+    }
+    return { ids, wakeAt };
+  }
+
+  leased(name: string, id: string, until: number): void {
+    this.open(name).outstanding.set(id, until);
+  }
+
+  /** It was attempted or canceled. Room for one more has been found, or has just been made. */
+  moved(name: string, id: string): void {
+    const lane = this.open(name);
+    lane.outstanding.delete(id);
+    Object.assign(lane, { window: Math.min(MAX_WINDOW, lane.window + 1), pausedUntil: 0, pauseMs: FIRST_PAUSE_MS });
+  }
+
+  /** It could not be attempted, so neither can those behind it. The lane narrows to what is in flight, and rests. */
+  blocked(name: string, id: string, now: number, waitMs: number | undefined): void {
+    const lane = this.open(name);
+    lane.outstanding.delete(id);
+    lane.window = Math.max(1, Math.min(lane.window, lane.outstanding.size + 1));
+    if (lane.pausedUntil > now) return;
+    lane.pausedUntil = now + (waitMs ?? lane.pauseMs);
+    lane.pauseMs = Math.min(MAX_PAUSE_MS, lane.pauseMs * 1.25);
+  }
+}

@@ -1,0 +1,28 @@
+import { HOUR, SECOND } from "../core/limits.ts";
+import type { Outcome } from "../outbound/call.ts";
+import type { RetryPolicy } from "../registry/callbacks/declaration.ts";
+
+const MAX_RETRY_AFTER_MS = HOUR;
+const JITTER = 0.2;
+
+/** Whether another attempt could end differently. A declared refusal, or a reply that breaks its schema, would come again. */
+export function isWorthRetrying({ attempt: { error, status_code: status }, isDeclared }: Outcome): boolean {
+  if (!error) return false;
+  if (status === null || error.code === "handler_timeout" || error.code === "handler_unreachable") return true;
+  return !isDeclared || status === 429 || status >= 500;
+}
+
+/** The wait after the n-th failed attempt. `random` is in [0, 1). */
+export function backoffMs(policy: RetryPolicy, failures: number, random: number): number {
+  const planned = Math.min(policy.max_backoff_ms, policy.initial_backoff_ms * policy.multiplier ** (failures - 1));
+  // Shortened at the ceiling, so that deliveries still spread out there.
+  const top = Math.min(policy.max_backoff_ms, planned * (1 + JITTER));
+  return Math.round(top - random * (top - planned * (1 - JITTER)));
+}
+
+/** A `Retry-After` header, in seconds or as a date. */
+export function retryAfterMs(header: string | undefined, now: number): number {
+  const text = header?.trim() ?? "";
+  const asked = /^\d+(\.\d+)?$/.test(text) ? Number(text) * SECOND : Date.parse(text) - now;
+  return asked > 0 ? Math.ceil(Math.min(asked, MAX_RETRY_AFTER_MS)) : 0;
+}

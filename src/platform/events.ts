@@ -1,0 +1,71 @@
+import { type Caller, callerName } from "../core/caller.ts";
+import { parseCallbackReference } from "../core/cti.ts";
+import type { JsonDocument } from "../core/json.ts";
+import { isoTime, type Runtime } from "../core/runtime.ts";
+import { keyed, reserve } from "../gateway/idempotency.ts";
+import { chunks } from "../ledger/queue.ts";
+import { openTransaction, type Status } from "../ledger/transaction.ts";
+import { listenersOf } from "../registry/installations.ts";
+import { findExactTarget, targetAmong } from "../registry/target.ts";
+import { startDelivery } from "./start.ts";
+
+export interface PlatformEvent {
+  caller: Caller;
+  type: string;
+  tenantId: string;
+  payload: JsonDocument;
+  idempotencyKey?: string;
+  traceparent?: string;
+}
+
+export interface Emitted {
+  id: string;
+  transactions: { id: string; callback_id: string; status: Status }[];
+  isRepeat: boolean;
+}
+
+/** Who gets an event, and under which ids. It is settled before anything is stored, so a repeat can complete it exactly. */
+interface Plan {
+  id: string;
+  created_at: string;
+  transactions: { id: string; request_id: string; callback_id: string }[];
+}
+
+/** Events belong to no app, so their idempotency keys have Ledgers of their own. */
+const EVENT_KEYS = "events";
+const STARTED_AT_A_TIME = 20;
+
+export async function emitEvent(runtime: Runtime, event: PlatformEvent): Promise<Emitted> {
+  const { caller, type, tenantId, payload, idempotencyKey, traceparent } = event;
+  const offered = await planEvent(runtime, event);
+  const key = idempotencyKey && (await keyed(EVENT_KEYS, caller, idempotencyKey, [type, tenantId, payload.text]));
+  const plan = key ? (await reserve(runtime.env, key, offered)).value : offered;
+
+  const start = async (planned: Plan["transactions"][number]): Promise<Emitted["transactions"][number]> => {
+    const target = await findExactTarget(runtime, parseCallbackReference(planned.callback_id));
+    if (!target) return { ...planned, status: "canceled" };
+    const origin = { mode: "event", caller: callerName(caller), tenant_id: tenantId, traceparent } as const;
+    const transaction = {
+      ...openTransaction(target, origin),
+      ...planned,
+      created_at: plan.created_at,
+      event: { id: plan.id, type },
+    };
+    return { ...planned, status: await startDelivery(runtime, target, transaction, payload) };
+  };
+  const transactions: Emitted["transactions"] = [];
+  for (const some of chunks(plan.transactions, STARTED_AT_A_TIME))
+    transactions.push(...(await Promise.all(some.map(start))));
+  return { id: plan.id, transactions, isRepeat: plan.id !== offered.id };
+}
+
+async function planEvent(runtime: Runtime, { caller, type, tenantId }: PlatformEvent): Promise<Plan> {
+  const listeners = await listenersOf(runtime, tenantId, type);
+  const byCallback = Map.groupBy(listeners, ({ app_code, slug }) => `${app_code}.${slug}`);
+  const targets = await Promise.all([...byCallback.values()].map((versions) => targetAmong(runtime, versions)));
+  const transactions = targets
+    .filter((target) => target !== undefined)
+    .map((target) => openTransaction(target, { mode: "event", caller: callerName(caller), tenant_id: tenantId }))
+    .map(({ id, request_id, callback_id }) => ({ id, request_id, callback_id }));
+  return { id: crypto.randomUUID(), created_at: isoTime(), transactions };
+}

@@ -1,0 +1,150 @@
+import { eq } from "drizzle-orm";
+import { z } from "zod";
+import { forgetSettings } from "../core/cache.ts";
+import { KIB } from "../core/limits.ts";
+import { pageOf, pageQuery } from "../core/page.ts";
+import { notFound } from "../core/problem.ts";
+import { defineRoute, type Route, type RouteContext, WithStatus } from "../core/route.ts";
+import { isoTime } from "../core/runtime.ts";
+import { time } from "../core/shape.ts";
+import { cancelDeliveriesOf } from "../ledger/manual.ts";
+import { type AppRow, findApp } from "../registry/apps.ts";
+import { database, listRows } from "../registry/database.ts";
+import {
+  askedScopes,
+  type InstallationRow,
+  installationOf,
+  sealCredentials,
+  type TenantCredentials,
+} from "../registry/installations.ts";
+import { scopeList } from "../registry/scopes.ts";
+import { installations } from "../registry/tables.ts";
+import { payloadField } from "./payload-field.ts";
+import { withScheduler } from "./scheduler.ts";
+import { ownTenant } from "./tenant-routes.ts";
+
+/** They travel in headers as base64, and many servers refuse a header of more than 8 KB. */
+const MAX_SETTINGS_BYTES = 4 * KIB;
+
+const settings = z.record(z.string(), z.unknown());
+
+const installationShape = z.strictObject({
+  identity: z
+    .string()
+    .max(256)
+    .regex(/^[^:]*$/, 'must not hold ":", at which handlers split the header')
+    .optional(),
+  secrets: settings.optional(),
+  extra: settings.optional(),
+  scopes: scopeList.optional().describe("Left out, they are what the app asks for at this moment."),
+});
+
+const installationView = z
+  .object({
+    tenant_id: z.string(),
+    app_code: z.string(),
+    scopes: z.array(z.string()),
+    created_at: time,
+    updated_at: time,
+  })
+  .meta({ id: "Installation" });
+
+interface Place {
+  tenantId: string;
+  app: AppRow;
+  row?: InstallationRow;
+}
+
+async function place(context: RouteContext): Promise<Place> {
+  const tenant = await ownTenant(context);
+  const app = await findApp(context.runtime, context.param("code"));
+  if (!app) throw notFound("app");
+  const row = await database(context.runtime)
+    .select()
+    .from(installations)
+    .where(installationOf(tenant.id, app.code))
+    .get();
+  return { tenantId: tenant.id, app, row };
+}
+
+async function installed(context: RouteContext): Promise<Required<Place>> {
+  const { row, ...found } = await place(context);
+  if (!row) throw notFound("installation");
+  return { ...found, row };
+}
+
+const path = "/v1/tenants/:tenant_id/apps/:code";
+const access = ["operator", "client"] as const;
+
+export const installationRoutes: Route[] = [
+  defineRoute({
+    id: "install",
+    method: "PUT",
+    path,
+    summary: "Install an app for a tenant, or replace its installation",
+    access,
+    subject: place,
+    body: installationShape,
+    answer: installationView,
+    statuses: [201, 200],
+    async handle({ runtime }, { subject: { tenantId, app, row: previous }, body, document }) {
+      const textOf = (name: "secrets" | "extra") => body[name] && payloadField(document, MAX_SETTINGS_BYTES, name).text;
+      const credentials: TenantCredentials = {
+        identity: body.identity,
+        secrets: textOf("secrets"),
+        extra: textOf("extra"),
+      };
+      const granted = {
+        scopes: body.scopes ?? (await askedScopes(runtime, app)),
+        credentials: await sealCredentials(runtime.env, tenantId, app.code, credentials),
+        updated_at: isoTime(),
+      };
+      const row = {
+        ...granted,
+        tenant_id: tenantId,
+        app_code: app.code,
+        created_at: previous?.created_at ?? granted.updated_at,
+      };
+      const target = [installations.tenant_id, installations.app_code];
+      await database(runtime).insert(installations).values(row).onConflictDoUpdate({ target, set: granted });
+      return new WithStatus(previous ? 200 : 201, row);
+    },
+  }),
+  defineRoute({
+    id: "listInstallations",
+    method: "GET",
+    path: "/v1/tenants/:tenant_id/apps",
+    summary: "List a tenant's installations",
+    access,
+    subject: ownTenant,
+    query: pageQuery,
+    answer: pageOf(installationView),
+    handle: ({ runtime }, { subject, query }) =>
+      listRows(database(runtime), installations, eq(installations.tenant_id, subject.id), query),
+  }),
+  defineRoute({
+    id: "getInstallation",
+    method: "GET",
+    path,
+    summary: "Read an installation, without its credentials",
+    access,
+    subject: installed,
+    answer: installationView,
+    handle: async (_context, { subject }) => subject.row,
+  }),
+  defineRoute({
+    id: "uninstall",
+    method: "DELETE",
+    path,
+    summary: "Uninstall: erase the credentials, and cancel the tenant's pending deliveries and schedules",
+    access,
+    subject: installed,
+    async handle({ runtime }, { subject: { tenantId, app } }) {
+      // The row goes first. If the rest is cut short, deliveries and schedules still find it gone when their time comes.
+      await database(runtime).delete(installations).where(installationOf(tenantId, app.code));
+      forgetSettings();
+      await withScheduler(runtime.env, app.code, (scheduler) => scheduler.removeTenant(tenantId));
+      await cancelDeliveriesOf(runtime.env, app, tenantId, "The tenant uninstalled the app.");
+    },
+  }),
+];

@@ -1,0 +1,188 @@
+import { DurableObject } from "cloudflare:workers";
+import { parseCallbackReference } from "../core/cti.ts";
+import { parseJson } from "../core/json.ts";
+import { SECOND } from "../core/limits.ts";
+import { callObject, migrateObject, type Remote } from "../core/object-storage.ts";
+import { Problem } from "../core/problem.ts";
+import { type Env, type Runtime, reportFault, runtimeOf } from "../core/runtime.ts";
+import { seal, unseal } from "../core/seal.ts";
+import { openTransaction } from "../ledger/transaction.ts";
+import { isLive } from "../registry/callbacks/store.ts";
+import { requireInstalled } from "../registry/installations.ts";
+import { findExactTarget } from "../registry/target.ts";
+import { nextTick } from "./cron.ts";
+import { startDelivery } from "./start.ts";
+
+export type Schedule = {
+  id: string;
+  /** A CTI or its part after "~", which may name only a major version. */
+  callback: string;
+  cron: string;
+  timezone: string;
+  tenant_id: string;
+  /** JSON text, masked. */
+  payload: string;
+  sealed_payload: string;
+  created_at: string;
+  /** Epoch milliseconds. Null once the pattern has no more ticks. */
+  next_run_at: number | null;
+  last_transaction_id: string | null;
+};
+
+/** `firing` holds the ids of a tick that has begun, so that one cut short is completed under the same ids. */
+type ScheduleRow = Schedule & { firing: string | null; retry_at: number };
+
+export const MAX_SCHEDULES = 10_000;
+const TICKS_AN_ALARM = 50;
+const RETRY_MS = 5 * SECOND;
+
+const FORMAT = [
+  `CREATE TABLE schedules (
+     id TEXT PRIMARY KEY, callback TEXT NOT NULL, cron TEXT NOT NULL, timezone TEXT NOT NULL, tenant_id TEXT NOT NULL,
+     created_at TEXT NOT NULL, next_run_at INTEGER, retry_at INTEGER NOT NULL DEFAULT 0, firing TEXT,
+     last_transaction_id TEXT, payload TEXT NOT NULL, sealed_payload TEXT NOT NULL
+   );
+   CREATE INDEX by_time ON schedules (max(next_run_at, retry_at));`,
+];
+
+export function withScheduler<Result>(
+  env: Env,
+  appCode: string,
+  call: (scheduler: Remote<Scheduler>) => Promise<Result>,
+): Promise<Result> {
+  return callObject<Scheduler, Result>(env, "SCHEDULER", appCode, call);
+}
+
+export function sealPayload(env: Env, scheduleId: string, text: string): Promise<string> {
+  return seal(env, `schedule/${scheduleId}`, text);
+}
+
+/** One app's schedules, and the alarm that fires them. */
+export class Scheduler extends DurableObject<Env> {
+  readonly #sql: SqlStorage;
+  readonly #runtime: Runtime;
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    migrateObject(ctx.storage, FORMAT);
+    this.#sql = ctx.storage.sql;
+    this.#runtime = runtimeOf(env, ctx);
+  }
+
+  /** False when the app has too many. */
+  async save(schedule: Schedule): Promise<boolean> {
+    const others = this.#sql
+      .exec<{ count: number }>("SELECT count(*) AS count FROM schedules WHERE id != ?", schedule.id)
+      .one();
+    if (others.count >= MAX_SCHEDULES) return false;
+    const {
+      id,
+      callback,
+      cron,
+      timezone,
+      tenant_id,
+      created_at,
+      next_run_at,
+      last_transaction_id,
+      payload,
+      sealed_payload,
+    } = schedule;
+    this.#sql.exec(
+      "INSERT OR REPLACE INTO schedules VALUES (?, ?, ?, ?, ?, ?, ?, 0, NULL, ?, ?, ?)",
+      ...[
+        id,
+        callback,
+        cron,
+        timezone,
+        tenant_id,
+        created_at,
+        next_run_at,
+        last_transaction_id,
+        payload,
+        sealed_payload,
+      ],
+    );
+    await this.#arm();
+    return true;
+  }
+
+  find(id: string): Schedule | undefined {
+    return this.#sql.exec<Schedule>("SELECT * FROM schedules WHERE id = ?", id).toArray()[0];
+  }
+
+  /** Up to `limit`, and one more to tell that there are more. */
+  list(afterId: string, limit: number): Schedule[] {
+    return this.#sql
+      .exec<Schedule>("SELECT * FROM schedules WHERE id > ? ORDER BY id LIMIT ?", afterId, limit + 1)
+      .toArray();
+  }
+
+  remove(id: string): void {
+    this.#sql.exec("DELETE FROM schedules WHERE id = ?", id);
+  }
+
+  removeTenant(tenantId: string): void {
+    this.#sql.exec("DELETE FROM schedules WHERE tenant_id = ?", tenantId);
+  }
+
+  override async alarm(): Promise<void> {
+    const due =
+      "SELECT id FROM schedules WHERE max(next_run_at, retry_at) <= ? ORDER BY max(next_run_at, retry_at) LIMIT ?";
+    const fire = (id: string): Promise<void> =>
+      this.#fire(id).catch((error) => {
+        reportFault(error);
+        this.#sql.exec("UPDATE schedules SET retry_at = ? WHERE id = ?", Date.now() + RETRY_MS, id);
+      });
+    await Promise.all(
+      this.#sql
+        .exec<{ id: string }>(due, Date.now(), TICKS_AN_ALARM)
+        .toArray()
+        .map(({ id }) => fire(id)),
+    );
+    await this.#arm();
+  }
+
+  async #arm(): Promise<void> {
+    const { time } = this.#sql
+      .exec<{ time: number | null }>("SELECT min(max(next_run_at, retry_at)) AS time FROM schedules")
+      .one();
+    if (time !== null) await this.ctx.storage.setAlarm(Math.max(time, Date.now() + 1));
+  }
+
+  async #fire(id: string): Promise<void> {
+    const schedule = this.find(id) as ScheduleRow;
+    const { tenant_id, cron, timezone } = schedule;
+    const target = await findExactTarget(this.#runtime, parseCallbackReference(schedule.callback));
+    if (!target) return this.remove(id);
+    try {
+      await requireInstalled(this.#runtime, tenant_id, target.app.code);
+    } catch (error) {
+      if (error instanceof Problem && error.failure.code === "not_installed") return this.remove(id);
+      throw error;
+    }
+    let transactionId = schedule.last_transaction_id;
+    if (isLive(target.callback)) {
+      const opened = openTransaction(target, { mode: "schedule", caller: `schedule:${id}`, tenant_id });
+      const firing =
+        schedule.firing ??
+        JSON.stringify({ id: opened.id, request_id: opened.request_id, created_at: opened.created_at });
+      const begun = this.#sql.exec(
+        "UPDATE schedules SET firing = ? WHERE id = ? AND next_run_at = ?",
+        firing,
+        id,
+        schedule.next_run_at,
+      );
+      // It was changed or deleted while its callback was loaded.
+      if (begun.rowsWritten === 0) return;
+      const transaction = { ...opened, ...JSON.parse(firing) };
+      const payload = parseJson(await unseal(this.env, `schedule/${id}`, schedule.sealed_payload));
+      await startDelivery(this.#runtime, target, transaction, payload);
+      transactionId = transaction.id;
+    }
+    // Counted from now, so that all the ticks missed in a downtime are this one.
+    this.#sql.exec(
+      "UPDATE schedules SET next_run_at = ?, firing = NULL, last_transaction_id = ? WHERE id = ? AND next_run_at = ?",
+      ...[nextTick(cron, timezone, Date.now()) ?? null, transactionId, id, schedule.next_run_at],
+    );
+  }
+}
