@@ -33,10 +33,17 @@ CREATE TABLE `callbacks` (
 	PRIMARY KEY(`app_code`, `slug`, `major`, `minor`)
 );
 --> statement-breakpoint
+CREATE TABLE `certificate_grants` (
+	`vendor` text NOT NULL,
+	`name` text NOT NULL,
+	PRIMARY KEY(`vendor`, `name`)
+);
+--> statement-breakpoint
 CREATE TABLE `clients` (
 	`id` text PRIMARY KEY NOT NULL,
 	`name` text NOT NULL,
 	`tenant_id` text,
+	`peer` integer NOT NULL,
 	`created_at` text NOT NULL
 );
 --> statement-breakpoint
@@ -48,6 +55,10 @@ CREATE TABLE `handlers` (
 	`serves` text,
 	`format` text NOT NULL,
 	`auth` text NOT NULL,
+	`certificate` text,
+	`encryption_key` text,
+	`public_key` text,
+	`header_names` text NOT NULL,
 	`weight` real NOT NULL,
 	`max_concurrency` integer,
 	`rate_per_second` real,
@@ -79,6 +90,7 @@ CREATE TABLE `keys` (
 	`owner` text NOT NULL,
 	`tenant_id` text,
 	`name` text,
+	`peer` integer NOT NULL,
 	`hint` text NOT NULL,
 	`rate_per_second` integer,
 	`created_at` text NOT NULL,
@@ -88,6 +100,19 @@ CREATE TABLE `keys` (
 --> statement-breakpoint
 CREATE UNIQUE INDEX `keys_hash_unique` ON `keys` (`hash`);--> statement-breakpoint
 CREATE INDEX `keys_by_owner` ON `keys` (`kind`,`owner`);--> statement-breakpoint
+CREATE TABLE `peers` (
+	`id` text PRIMARY KEY NOT NULL,
+	`name` text NOT NULL,
+	`url` text NOT NULL,
+	`api_key` text NOT NULL,
+	`routes` text NOT NULL,
+	`weight` real NOT NULL,
+	`enabled` integer NOT NULL,
+	`revision` integer NOT NULL,
+	`created_at` text NOT NULL,
+	`updated_at` text NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE `signing_keys` (
 	`generation` integer PRIMARY KEY NOT NULL,
 	`kid` text NOT NULL,

@@ -7,14 +7,18 @@ import { deliveryRoutes } from "./ledger/delivery-routes.ts";
 import { logRoutes } from "./ledger/routes.ts";
 import { eventRoutes } from "./platform/event-routes.ts";
 import { installationRoutes } from "./platform/installation-routes.ts";
+import { masterKeyRoutes } from "./platform/master-key-routes.ts";
 import { scheduleRoutes } from "./platform/schedule-routes.ts";
 import { tenantRoutes } from "./platform/tenant-routes.ts";
+import { poolRoutes } from "./pool/routes.ts";
 import { schemaRoutes } from "./published-schemas.ts";
 import { appRoutes } from "./registry/app-routes.ts";
 import { callbackRoutes } from "./registry/callbacks/routes.ts";
+import { certificateRoutes } from "./registry/certificate-routes.ts";
 import { clientRoutes } from "./registry/client-routes.ts";
 import { handlerRoutes } from "./registry/handlers/routes.ts";
 import { manifestRoutes } from "./registry/manifest/routes.ts";
+import { peerRoutes } from "./registry/peer-routes.ts";
 import { signingKeyRoutes } from "./registry/signing-key-routes.ts";
 import { vendorRoutes } from "./registry/vendor-routes.ts";
 
@@ -54,8 +58,10 @@ export const ROUTES: Record<string, Route[]> = {
   Handlers: handlerRoutes,
   Manifests: manifestRoutes,
   Apps: appRoutes,
-  Vendors: vendorRoutes,
+  Statistics: poolRoutes,
+  Vendors: [...vendorRoutes, ...certificateRoutes],
+  Peers: peerRoutes,
   Clients: clientRoutes,
   Tenants: [...tenantRoutes, ...installationRoutes],
-  Service: [...serviceRoutes, ...signingKeyRoutes, ...schemaRoutes],
+  Service: [...serviceRoutes, ...signingKeyRoutes, ...masterKeyRoutes, ...schemaRoutes],
 };

@@ -3,10 +3,16 @@ import { discardBody } from "./core/body.ts";
 import { type Env, requireConfiguration, runtimeOf } from "./core/runtime.ts";
 import { consume } from "./ledger/consumer.ts";
 import type { DueMessage } from "./ledger/queue.ts";
+import { emitNotice } from "./platform/events.ts";
 import { migrate } from "./registry/migrate.ts";
+import { deliverNoticesWith } from "./registry/notices.ts";
 
 export { Ledger } from "./ledger/ledger.ts";
 export { Scheduler } from "./platform/scheduler.ts";
+
+export { Pool } from "./pool/pool.ts";
+
+deliverNoticesWith(emitNotice);
 
 let readyEnv: Env | undefined;
 

@@ -17,6 +17,22 @@ const ACCESS = `
   POST /v1/apps/:code/openapi OV
   GET /v1/apps/:code/openapi OVA
   GET /v1/me OVAC*
+  GET /metrics O
+  GET /v1/apps/:code/stats OV
+  POST /v1/apps/:code/handlers/:handler_id/rotate OV
+  POST /v1/apps/:code/keys/:key_id/rotate OV
+  POST /v1/vendors/:vendor/keys/:key_id/rotate OV
+  POST /v1/clients/:client_id/keys/:key_id/rotate O
+  POST /v1/signing-keys/rotate O
+  POST /v1/master-key/reseal O
+  GET /v1/vendors/:vendor/certificates OV
+  PUT /v1/vendors/:vendor/certificates/:name O
+  DELETE /v1/vendors/:vendor/certificates/:name O
+  POST /v1/peers O
+  GET /v1/peers O
+  GET /v1/peers/:peer_id O
+  PATCH /v1/peers/:peer_id O
+  DELETE /v1/peers/:peer_id O
   POST /v1/events OAC*
   POST /v1/transactions/:transaction_id/retry OV
   POST /v1/transactions/:transaction_id/cancel OVAC
@@ -100,6 +116,15 @@ async function newWorld() {
     client_id: app.client.id,
     cti: app.cti("ping.v1.0"),
     handler_id: handler.id,
+    name: "acme",
+    peer_id: (
+      await ok("POST", "/v1/peers", OPERATOR, {
+        name: "Peer",
+        url: new URL(handler.url).origin,
+        api_key: "k",
+        routes: [],
+      })
+    ).id,
     tenant_id: tenant.id,
     schedule_id: schedule.id,
     transaction_id: transaction.id,

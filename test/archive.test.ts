@@ -1,9 +1,18 @@
-import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
+import { createExecutionContext, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { ledgerOfId } from "../src/ledger/address.ts";
-import { announce } from "../src/ledger/logpush.ts";
-import { advanceClock, api, eventually, newApp, newTenant, OPERATOR, payloadsOf } from "./support/gateway.ts";
+import worker from "../src/worker.ts";
+import {
+  advanceClock,
+  api,
+  eventually,
+  newApp,
+  newTenant,
+  OPERATOR,
+  PUBLIC_URL,
+  payloadsOf,
+} from "./support/gateway.ts";
 
 afterEach(() => {
   vi.useRealTimers();
@@ -110,27 +119,17 @@ describe("masking", () => {
   });
 });
 
-test("Logpush gets one line of JSON, without payloads", () => {
+test("Logpush gets one line of JSON, without payloads", async () => {
   const log = vi.spyOn(console, "log").mockImplementation(() => {});
-  announce(
-    {},
-    {
-      id: "txn_1",
-      status: "failed",
-      request: '"private"',
-      error: { code: "handler_error", detail: "private" },
-      attempts: [{ status_code: 500 }],
-    },
-  );
-  expect(log.mock.calls.map(([line]) => JSON.parse(line))).toEqual([
-    {
-      event: "transaction",
-      v: 1,
-      id: "txn_1",
-      status: "failed",
-      error: "handler_error",
-      attempts: 1,
-      status_code: 500,
-    },
+  const app = await newApp();
+  await app.declare("x.v1.0");
+  await app.addHandler({}, { status: 500, body: '{"message":"private"}' });
+  const init = { method: "POST", headers: { authorization: `Bearer ${app.api_key}` }, body: '"private"' };
+  const request = new Request(`${PUBLIC_URL}/v1/callbacks/${app.code}.x.v1`, init);
+  const response = await worker.fetch(request, { ...env, RINGBACK_LOG_LINES: undefined }, createExecutionContext());
+  const id = response.headers.get("ringback-transaction");
+  expect(log.mock.calls.map(([line]) => JSON.parse(line))).toMatchObject([
+    { event: "transaction", id, status: "failed", error: "handler_error", status_code: 500 },
   ]);
+  expect(log.mock.calls[0][0]).not.toContain("private");
 });

@@ -2,6 +2,7 @@ import { createServer } from "node:net";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bundleWorker } from "./bundle.ts";
+import { certificateBindings } from "./certificates.ts";
 import { loadSecrets } from "./data-folder.ts";
 import { UsageError } from "./errors.ts";
 
@@ -13,6 +14,8 @@ export interface GatewayOptions {
   env?: Record<string, string | undefined>;
   /** Another entry module than the one in `wrangler.toml`, for tools that wrap the Worker. */
   entry?: string;
+  /** Client certificates, each as `name=cert.pem,key.pem[,ca.pem]`. */
+  mtls?: string[];
 }
 
 export interface LocalGateway {
@@ -30,7 +33,9 @@ export async function startGateway({
   data,
   env = process.env,
   entry,
+  mtls = [],
 }: GatewayOptions): Promise<LocalGateway> {
+  const certificates = certificateBindings(mtls);
   const port = await claimPort(wanted);
   const url = `http://localhost:${port}`;
   const secrets = loadSecrets(resolve(data), env);
@@ -57,6 +62,8 @@ export async function startGateway({
           modules: await bundleWorker(entryFile),
           modulesRoot: dirname(entryFile),
           modulesRules: undefined,
+          mtlsCertificates: undefined,
+          serviceBindings: certificates,
           // Only what is named here: Wrangler has also read .dev.vars, which belongs to `wrangler dev`.
           bindings: {
             ...secrets,

@@ -9,6 +9,8 @@ export interface Caller {
   keyId: string;
   /** The one tenant that a client is tied to. */
   tenantId?: string;
+  /** A client that is another gateway. */
+  isPeer?: boolean;
 }
 
 export const OPERATOR: Caller = { kind: "operator", id: "operator", keyId: "operator" };

@@ -26,6 +26,7 @@ export const STATUS_OF = {
   no_handler: 503,
   unavailable: 503,
   handler_timeout: 504,
+  loop_detected: 508,
 } as const;
 
 export type ProblemCode = keyof typeof STATUS_OF;

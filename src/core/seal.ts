@@ -46,6 +46,15 @@ export async function unseal(env: Env, owner: string, sealed: string): Promise<s
   );
 }
 
+/** How every value that is sealed under the present master key begins. */
+export async function sealedPrefix(env: Env): Promise<string> {
+  return `${FORMAT}.${(await deriveKey(env.RINGBACK_MASTER_KEY)).version}.`;
+}
+
+export async function reseal(env: Env, owner: string, sealed: string): Promise<string> {
+  return seal(env, owner, await unseal(env, owner, sealed));
+}
+
 async function deriveKey(secret: string): Promise<MasterKey> {
   const known = derivedKeys.get(secret);
   if (known) return known;

@@ -73,3 +73,12 @@ export const instant = z
   .overwrite((text) => text.replace(/ (?=\d\d:\d\d$)/, "+"))
   .check(z.iso.datetime({ offset: true }))
   .transform((text) => Date.parse(text));
+
+/** The body of a rotation: how long the old secret keeps working. */
+export const overlapShape = z.strictObject({
+  overlap_seconds: z
+    .int()
+    .min(0)
+    .max(30 * 86_400)
+    .default(86_400),
+});

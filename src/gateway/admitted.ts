@@ -1,26 +1,26 @@
-import type { Caller } from "../core/caller.ts";
 import type { Transaction } from "../ledger/transaction.ts";
 import type { Installation } from "../registry/installations.ts";
 import type { Target } from "../registry/target.ts";
+import type { Chain } from "./chain.ts";
 import { type Keyed, keyed } from "./idempotency.ts";
 import type { CallOptions } from "./options.ts";
 
 /** A call that has passed every check. */
 export interface Admitted {
-  caller: Caller;
   /** The part of the CTI after "~", with the version as the caller gave it. */
   named: string;
   target: Target;
   installation?: Installation;
   options: CallOptions;
+  chain?: Chain;
   transaction: Transaction;
 }
 
 /** What every repeat of a keyed call shares with the first. */
 export type Identity = Pick<Transaction, "id" | "request_id" | "created_at">;
 
-export async function keyOf({ caller, named, target, options, transaction }: Admitted): Promise<Keyed | undefined> {
+export async function keyOf({ named, target, options, transaction }: Admitted): Promise<Keyed | undefined> {
   if (options.idempotencyKey === undefined) return undefined;
   const request = [named, transaction.tenant_id, options.isAsync, options.orderingKey, transaction.request];
-  return keyed(target.app.ledger_key, caller, options.idempotencyKey, request);
+  return keyed(target.app.ledger_key, transaction.caller, options.idempotencyKey, request);
 }

@@ -1,6 +1,8 @@
 import { jsonResponse, stringifyWith } from "../core/json.ts";
 import { problemResponse } from "../core/problem.ts";
 import type { Transaction } from "../ledger/transaction.ts";
+import type { Outcome } from "../outbound/call.ts";
+import { CHAIN_HEADERS } from "../outbound/peer.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
 import { bareXml, XML_MEDIA_TYPE } from "../schema/xml/text.ts";
 
@@ -14,6 +16,14 @@ export function answerOf(transaction: Transaction): Response {
     "server-timing",
     `handler;dur=${transaction.attempts.reduce((sum, attempt) => sum + attempt.duration_ms, 0)}`,
   );
+  return answer;
+}
+
+/** Always an envelope, with what the peer needs to treat it as a handler's own answer. */
+export function answerToPeer(transaction: Transaction, last: Outcome | undefined): Response {
+  const answer = answerOf({ ...transaction, response_is_xml: undefined });
+  if (last?.reply) answer.headers.set(CHAIN_HEADERS.status, String(last.reply.status));
+  if (last?.retryAfter) answer.headers.set("retry-after", last.retryAfter);
   return answer;
 }
 

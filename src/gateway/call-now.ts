@@ -1,16 +1,16 @@
 import { Problem, problemResponse } from "../core/problem.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import { newTransactionId, withLedger } from "../ledger/address.ts";
+import { announce } from "../ledger/announce.ts";
 import { conceal, reveal } from "../ledger/conceal.ts";
 import { leaseMsOf } from "../ledger/enqueue.ts";
 import { logLater } from "../ledger/log-buffer.ts";
-import { announce } from "../ledger/logpush.ts";
 import { explainArchiveFailure } from "../ledger/reader.ts";
 import { callOf } from "../ledger/reopen.ts";
 import { type Transaction, toStored, withOutcomes } from "../ledger/transaction.ts";
-import { dispatch } from "../outbound/dispatch.ts";
+import { dispatch, synchronousRules } from "../outbound/dispatch.ts";
 import { type Admitted, type Identity, keyOf } from "./admitted.ts";
-import { answerOf } from "./answer.ts";
+import { answerOf, answerToPeer } from "./answer.ts";
 import { type Keyed, markReplayed, reserve } from "./idempotency.ts";
 
 /** The synchronous call. Without an idempotency key it awaits the handler and no store. */
@@ -24,16 +24,13 @@ export async function callNow(runtime: Runtime, call: Admitted): Promise<Respons
 
 async function callHandler(
   runtime: Runtime,
-  { target, installation }: Admitted,
+  { target, installation, chain }: Admitted,
   opened: Transaction,
 ): Promise<{ answer: Response; logged: Transaction }> {
   const { callback, contract, handlers } = target;
-  const dispatched = await dispatch(
-    runtime,
-    callOf(opened, target, installation),
-    handlers,
-    callback.settings.timeout_ms,
-  );
+  const call = { ...callOf(opened, target, installation), via: chain?.via, forwardedCredentials: chain?.credentials };
+  const timeoutMs = Math.min(callback.settings.timeout_ms, chain?.timeoutMs ?? Number.POSITIVE_INFINITY);
+  const dispatched = await dispatch(runtime, call, handlers, synchronousRules(call, timeoutMs));
   const outcomes = "outcomes" in dispatched ? dispatched.outcomes : [];
   const finished: Transaction =
     "outcomes" in dispatched
@@ -42,7 +39,8 @@ async function callHandler(
   finished.finished_at = isoTime();
   const logged = await conceal(runtime.env, finished, contract, outcomes);
   // The client gets the real payload, but not a credential that the handler quoted in its error.
-  return { answer: answerOf({ ...finished, error: logged.error }), logged };
+  const shown = { ...finished, error: logged.error };
+  return { answer: chain ? answerToPeer(shown, outcomes.at(-1)) : answerOf(shown), logged };
 }
 
 async function callOnce(runtime: Runtime, call: Admitted, key: Keyed): Promise<Response> {
@@ -68,6 +66,6 @@ async function callOnce(runtime: Runtime, call: Admitted, key: Keyed): Promise<R
   await withLedger(env, key.ledger, (ledger) => ledger.record([entry], `${line}\n`, wasSent ? key.key : undefined));
   // Nothing happened, so the caller may use the key again when there is a handler or room.
   if (!wasSent) await withLedger(env, key.ledger, (ledger) => ledger.release(key.key));
-  announce(env, logged);
+  announce(runtime, logged);
   return answer;
 }

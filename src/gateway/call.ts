@@ -11,6 +11,7 @@ import { actingTenant } from "../registry/tenants.ts";
 import { answerOf, withCallHeaders } from "./answer.ts";
 import { callLater } from "./call-later.ts";
 import { callNow } from "./call-now.ts";
+import { chainOf } from "./chain.ts";
 import { callOptionsOf, traceparentOf } from "./options.ts";
 import { checkPayload, readPayload } from "./payload.ts";
 import { requireCallable, resolveTarget } from "./resolve.ts";
@@ -32,11 +33,13 @@ export async function handleCall(runtime: Runtime, caller: Caller, cti: string, 
     if (options.isAsync) transaction.mode = "async";
     requireCallable(target.callback);
     transaction.tenant_id = actingTenant(caller, headers.get("ringback-tenant"));
-    const installation = await requireInstalled(runtime, transaction.tenant_id, target.app.code);
+    const chain = chainOf(runtime.env, caller, headers, options);
+    if (chain) transaction.request_id = chain.requestId;
+    const installation = chain ? undefined : await requireInstalled(runtime, transaction.tenant_id, target.app.code);
     const payload = await readPayload(target.contract, request);
     transaction.request = payload.text;
     await checkPayload(target.contract, payload);
-    const call = { caller, named: formatSegment(reference), target, installation, options, transaction };
+    const call = { named: formatSegment(reference), target, installation, options, chain, transaction };
     const answer = await (options.isAsync ? callLater(runtime, call) : callNow(runtime, call));
     return withCallHeaders(answer, target.callback, startedAt);
   } catch (error) {

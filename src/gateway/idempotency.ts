@@ -1,5 +1,4 @@
 import { sha256Hex } from "../core/bytes.ts";
-import { type Caller, callerName } from "../core/caller.ts";
 import { Problem } from "../core/problem.ts";
 import type { Env } from "../core/runtime.ts";
 import { ledgerOfKey, withLedger } from "../ledger/address.ts";
@@ -20,8 +19,8 @@ export interface Reservation<Value> {
 }
 
 /** `scope` is an app's `ledger_key`, or another name for a set of Ledgers. `request` is all that makes two requests the same. */
-export async function keyed(scope: string, caller: Caller, idempotencyKey: string, request: unknown[]): Promise<Keyed> {
-  const key = await sha256Hex(JSON.stringify([callerName(caller), idempotencyKey]));
+export async function keyed(scope: string, caller: string, idempotencyKey: string, request: unknown[]): Promise<Keyed> {
+  const key = await sha256Hex(JSON.stringify([caller, idempotencyKey]));
   return { ledger: ledgerOfKey(scope, key), key, fingerprint: await sha256Hex(JSON.stringify(request)) };
 }
 

@@ -1,15 +1,16 @@
 import { SECOND } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
 import { isoTime, type Runtime, reportFault, sleep } from "../core/runtime.ts";
+import type { Outcome } from "../outbound/call.ts";
 import { dispatch } from "../outbound/dispatch.ts";
 import { ledgerOfId, withLedger } from "./address.ts";
+import { announce } from "./announce.ts";
 import { conceal, reveal } from "./conceal.ts";
 import type { Lease, Settlement } from "./deliveries.ts";
 import { leaseMsOf } from "./enqueue.ts";
-import { announce } from "./logpush.ts";
 import type { DueMessage } from "./queue.ts";
 import { callOf, reopen } from "./reopen.ts";
-import { backoffMs, isWorthRetrying, retryAfterMs } from "./retry-policy.ts";
+import { backoffMs, retryAfterMs } from "./retry-policy.ts";
 import { type Transaction, toStored, withOutcomes } from "./transaction.ts";
 
 /** Outcomes that come this close together are reported in one call. */
@@ -73,8 +74,15 @@ async function attemptDelivery(
     // The timeout was raised, or the stores were slow. An attempt must not fail for lack of the time that it is owed.
     return { id, token, retry: toStored(stored), inMs: 0, leaseMs: leaseMsOf(callback) };
   }
-  const dispatched = await dispatch(runtime, callOf(revealed, target, installation), handlers, timeoutMs);
+  const { retry } = callback.settings;
+  const isLastChance = stored.is_manual_retry || stored.attempts.length + 1 >= retry.max_attempts;
+  const rules = { timeoutMs, canRepeat: !isLastChance, failsOver: () => false };
+  const dispatched = await dispatch(runtime, callOf(revealed, target, installation), handlers, rules);
   if ("obstacle" in dispatched) return { id, token, waitMs: dispatched.waitMs };
+  const [outcome] = dispatched.outcomes as [Outcome];
+  // Only a peer gives these: it has no handler, or no room, and waiting for those costs no attempt there either.
+  if (["no_handler", "rate_limited"].includes(outcome.attempt.error?.code ?? ""))
+    return { id, token, waitMs: undefined };
 
   const transaction = await conceal(
     runtime.env,
@@ -82,18 +90,17 @@ async function attemptDelivery(
     contract,
     dispatched.outcomes,
   );
-  const last = dispatched.outcomes.at(-1);
-  const { retry } = callback.settings;
-  const failures = transaction.attempts.length;
-  if (!last || !isWorthRetrying(last) || stored.is_manual_retry || failures >= retry.max_attempts)
-    return finish(runtime, lease, transaction);
-  const inMs = Math.max(backoffMs(retry, failures, Math.random()), retryAfterMs(last.retryAfter, Date.now()));
+  if (!outcome.isTransient || isLastChance) return finish(runtime, lease, transaction);
+  const inMs = Math.max(
+    backoffMs(retry, transaction.attempts.length, Math.random()),
+    retryAfterMs(outcome.retryAfter, Date.now()),
+  );
   const waiting = toStored({ ...transaction, status: "pending", next_attempt_at: isoTime(Date.now() + inMs) });
   return { id, token, retry: waiting, inMs, leaseMs: leaseMsOf(callback) };
 }
 
-function finish({ env }: Runtime, { id, token }: Lease, transaction: Transaction): Settlement {
+function finish(runtime: Runtime, { id, token }: Lease, transaction: Transaction): Settlement {
   const finished = { ...transaction, finished_at: isoTime(), next_attempt_at: undefined };
-  announce(env, finished);
+  announce(runtime, finished);
   return { id, token, finished: toStored(finished) };
 }

@@ -1,8 +1,8 @@
 import { isoTime, type Runtime } from "../core/runtime.ts";
+import { announce } from "./announce.ts";
 import { Backlog, type Delivery, type DeliveryState } from "./backlog.ts";
 import type { Journal } from "./journal.ts";
 import { Lanes } from "./lanes.ts";
-import { announce } from "./logpush.ts";
 import { type Stored, type Transaction, toStored } from "./transaction.ts";
 
 export interface Lease {
@@ -109,7 +109,7 @@ export class Deliveries {
     };
     this.#remove(state, now);
     this.#record([toStored(canceled)]);
-    announce(this.#runtime.env, canceled);
+    announce(this.#runtime, canceled);
     return "canceled";
   }
 

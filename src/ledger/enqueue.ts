@@ -1,11 +1,11 @@
 import { SECOND } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
-import type { Env } from "../core/runtime.ts";
+import type { Env, Runtime } from "../core/runtime.ts";
 import type { AppRow } from "../registry/apps.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
 import { ledgerOfId, withLedger } from "./address.ts";
+import { announce } from "./announce.ts";
 import type { Delivery } from "./backlog.ts";
-import { announce } from "./logpush.ts";
 import { shortCallbackId, type Transaction, toStored } from "./transaction.ts";
 
 /** What a lease allows beyond the handler's timeout, for loading settings and reporting back. */
@@ -36,7 +36,9 @@ export async function enqueue(env: Env, app: AppRow, callback: Callback, transac
 }
 
 /** Likewise for a transaction that is already finished. */
-export async function recordOnce(env: Env, transaction: Transaction): Promise<void> {
-  await withLedger(env, ledgerOfId(transaction.id) as string, (ledger) => ledger.recordOnce(toStored(transaction)));
-  announce(env, transaction);
+export async function recordOnce(runtime: Runtime, transaction: Transaction): Promise<void> {
+  const isNew = await withLedger(runtime.env, ledgerOfId(transaction.id) as string, (ledger) =>
+    ledger.recordOnce(toStored(transaction)),
+  );
+  if (isNew) announce(runtime, transaction);
 }

@@ -50,8 +50,10 @@ export class Ledger extends DurableObject<Env> {
   }
 
   /** Stores a transaction that ended as it began, unless its id is known. */
-  recordOnce({ entry, line }: Stored): void {
-    if (!this.#deliveries.has(entry[0])) this.record([entry], `${line}\n`);
+  recordOnce({ entry, line }: Stored): boolean {
+    const isNew = !this.#deliveries.has(entry[0]);
+    if (isNew) this.record([entry], `${line}\n`);
+    return isNew;
   }
 
   async read(ids: string[]): Promise<(string | undefined)[]> {

@@ -1,7 +1,7 @@
 import { KIB } from "../core/limits.ts";
 import { type Runtime, reportFault, sleep } from "../core/runtime.ts";
 import { ledgerOfId, withLedger } from "./address.ts";
-import { announce } from "./logpush.ts";
+import { announce } from "./announce.ts";
 import { type IndexEntry, type Transaction, toStored } from "./transaction.ts";
 
 const GATHER_MS = 100;
@@ -22,7 +22,7 @@ export function logLater(runtime: Runtime, transaction: Transaction): void {
   const now = Date.now();
   const batch = openBatches.get(ledger) ?? { openedAt: now, entries: [], lines: "" };
   const { entry, line } = toStored(transaction);
-  announce(runtime.env, transaction);
+  announce(runtime, transaction);
   batch.entries.push(entry);
   batch.lines += `${line}\n`;
   openBatches.set(ledger, batch);

@@ -1,16 +1,8 @@
 import { HOUR, SECOND } from "../core/limits.ts";
-import type { Outcome } from "../outbound/call.ts";
 import type { RetryPolicy } from "../registry/callbacks/declaration.ts";
 
 const MAX_RETRY_AFTER_MS = HOUR;
 const JITTER = 0.2;
-
-/** Whether another attempt could end differently. A declared refusal, or a reply that breaks its schema, would come again. */
-export function isWorthRetrying({ attempt: { error, status_code: status }, isDeclared }: Outcome): boolean {
-  if (!error) return false;
-  if (status === null || error.code === "handler_timeout" || error.code === "handler_unreachable") return true;
-  return !isDeclared || status === 429 || status >= 500;
-}
 
 /** The wait after the n-th failed attempt. `random` is in [0, 1). */
 export function backoffMs(policy: RetryPolicy, failures: number, random: number): number {

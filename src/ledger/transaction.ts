@@ -10,6 +10,9 @@ export type Status = (typeof STATUSES)[number];
 export const MODES = ["sync", "async", "event", "schedule"] as const;
 export type Mode = (typeof MODES)[number];
 
+/** The `caller` of a notice, which needs no installation. */
+export const GATEWAY_CALLER = "gateway";
+
 /** A transaction as it is stored: one line of JSON, beginning with `v` and `id`. */
 export interface Transaction {
   /** The version of this format. */

@@ -1,39 +1,28 @@
-import { basicAuthorization } from "../core/bytes.ts";
+import { KIB } from "../core/limits.ts";
+import type { Failure } from "../core/problem.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
-import type { Auth } from "../registry/handlers/spec.ts";
 import type { Handler } from "../registry/handlers/store.ts";
 import type { Call, Outcome } from "./call.ts";
-import { wrap } from "./envelope.ts";
-import { gatewayToken } from "./gateway-token.ts";
+import { authorizationFor, secretsSent, transportFor } from "./credentials.ts";
+import { readPeerAnswer } from "./peer.ts";
 import { checkReply, MAX_REPLY_BYTES, type Verdict } from "./reply.ts";
-import { post } from "./send.ts";
-import { signWebhook } from "./signature.ts";
-import { tenantHeaders } from "./tenant-headers.ts";
+import { buildRequest } from "./request.ts";
+import { type Lost, post, type Received } from "./send.ts";
 
 /** The one path to a handler. The handler's failure is part of the outcome; only our own faults throw. */
-export async function attempt(runtime: Runtime, call: Call, handler: Handler, timeoutMs: number): Promise<Outcome> {
-  const body = wrap(runtime.env, call, handler.format);
-  const authorization = await authorizationFor(runtime, handler);
+export async function attempt(runtime: Runtime, call: Call, handler: Handler, deadline: number): Promise<Outcome> {
   const startedAt = Date.now();
-  const { headers, bytes } = await signWebhook(handler.secrets.signing, call.requestId, body.text, startedAt);
-  headers["content-type"] = body.contentType;
-  headers["user-agent"] = "Ringback";
-  headers["idempotency-key"] = call.requestId;
-  headers["ringback-callback"] = call.callback.id;
-  headers["ringback-tenant"] = call.tenantId;
-  const tenant = tenantHeaders(call.tenantCredentials);
-  Object.assign(headers, tenant.headers);
-  if (authorization) headers.authorization = authorization;
-  if (call.traceparent) headers.traceparent = call.traceparent;
-
-  const answer = await post({ url: handler.url, headers, body: bytes, timeoutMs, maxReplyBytes: MAX_REPLY_BYTES });
+  const { answer, credentials } = await exchange(runtime, call, handler, deadline);
   const duration = Date.now() - startedAt;
-  const { reply, failure }: Verdict = "failure" in answer ? answer : await checkReply(call, handler.format, answer);
+  const { reply, failure }: Verdict = "failure" in answer ? answer : await judge(call, handler, answer);
+  const status = failure?.handler_status ?? reply?.status;
+  const isDeclared = call.contract.responses?.some((response) => response.status === status) ?? false;
   return {
     reply,
-    isDeclared: call.contract.responses?.some(({ status }) => status === answer.status) ?? false,
-    credentials: [...credentialsIn(handler.secrets.auth, authorization), ...tenant.secrets],
+    credentials,
+    isTransient: failure !== undefined && isTransient(failure, isDeclared),
+    isGone: answer.status === 410 && !isDeclared && !handler.peer,
     retryAfter: "failure" in answer ? undefined : (answer.headers.get("retry-after") ?? undefined),
     attempt: {
       handler_id: handler.id,
@@ -46,32 +35,46 @@ export async function attempt(runtime: Runtime, call: Call, handler: Handler, ti
   };
 }
 
-const EXCERPT_BYTES = 2048;
+async function exchange(
+  runtime: Runtime,
+  call: Call,
+  handler: Handler,
+  deadline: number,
+): Promise<{ answer: Received | Lost; credentials: string[] }> {
+  const transport = await transportFor(runtime, handler, deadline);
+  if ("code" in transport) return { answer: { failure: transport }, credentials: [] };
+  const { secrets: credentials, ...request } = await buildRequest(runtime.env, call, handler, deadline);
+  let rejected: string | undefined;
+  for (;;) {
+    const authorization = await authorizationFor(runtime, handler, transport, rejected);
+    if (typeof authorization === "object") return { answer: { failure: authorization }, credentials };
+    if (authorization) request.headers.authorization = authorization;
+    credentials.push(...secretsSent(handler, authorization));
+    const answer = await post(transport, { ...request, maxReplyBytes: MAX_REPLY_BYTES });
+    // An access token can be revoked before it expires, so a 401 earns one fresh token and one repeat.
+    if (answer.status !== 401 || handler.auth.type !== "oauth2" || rejected) return { answer, credentials };
+    rejected = authorization;
+  }
+}
+
+async function judge(call: Call, handler: Handler, received: Received): Promise<Verdict> {
+  if (!handler.peer) return checkReply(call, handler.format, received);
+  const answer = readPeerAnswer(received);
+  return "code" in answer ? { failure: answer } : checkReply(call, "envelope", answer);
+}
+
+/** Whether another attempt could end differently. A declared refusal, or a reply that breaks its schema, would come again. */
+function isTransient({ code, handler_status: status = 0 }: Failure, isDeclared: boolean): boolean {
+  if (code === "invalid_payload" || code === "loop_detected") return false;
+  return !isDeclared || status === 429 || status >= 500;
+}
+
+const EXCERPT_BYTES = 2 * KIB;
 
 /** Helps a vendor see what went wrong. A refused reply cannot be masked by its schema, so none is kept where secrets are declared. */
 function excerptOf(body: Uint8Array | undefined, { request, responses = [] }: Contract): string | undefined {
   if (!body?.length || [request, ...responses].some((message) => message?.rule?.mask)) return undefined;
   const text = new TextDecoder().decode(body.subarray(0, EXCERPT_BYTES));
   // The cut may fall inside a credential, whose first part would then not be recognised.
-  return body.length > EXCERPT_BYTES ? `${text.slice(0, Math.max(0, text.search(/["\s][^"\s]*$/) + 1))}…` : text;
-}
-
-function credentialsIn(auth: Auth, authorization = ""): string[] {
-  return [authorization.slice(authorization.indexOf(" ") + 1), auth.type === "basic" ? auth.password : ""];
-}
-
-async function authorizationFor(
-  runtime: Runtime,
-  { app_code, secrets: { auth } }: Handler,
-): Promise<string | undefined> {
-  switch (auth.type) {
-    case "jwt":
-      return `Bearer ${await gatewayToken(runtime, app_code)}`;
-    case "basic":
-      return basicAuthorization(auth.username, auth.password);
-    case "bearer":
-      return `Bearer ${auth.token}`;
-    case "none":
-      return undefined;
-  }
+  return body.length > EXCERPT_BYTES ? `${text.slice(0, text.search(/["\s][^"\s]*$/) + 1)}…` : text;
 }

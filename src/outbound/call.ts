@@ -4,6 +4,7 @@ import type { Contract } from "../registry/callbacks/contract.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
 import type { TenantCredentials } from "../registry/installations.ts";
 import type { PayloadRule } from "../schema/payload-rule.ts";
+import type { TenantHeaders } from "./tenant-headers.ts";
 
 /** A validated call, ready for any number of attempts. */
 export interface Call {
@@ -17,6 +18,9 @@ export interface Call {
   traceparent?: string;
   event?: { id: string; type: string };
   tenantCredentials?: TenantCredentials;
+  /** From a peer gateway: the gateways so far, and the credentials that the first one holds. */
+  via?: string[];
+  forwardedCredentials?: TenantHeaders;
 }
 
 /** An answer that keeps to the declaration. Its status may be a declared error. */
@@ -42,8 +46,10 @@ export interface Attempt {
 export interface Outcome {
   attempt: Attempt;
   reply?: Reply;
-  /** Whether the callback declares the status that came. */
-  isDeclared: boolean;
+  /** It failed, and another attempt could end differently. */
+  isTransient: boolean;
+  /** The handler answered an undeclared 410. */
+  isGone: boolean;
   /** The secrets that went with the request, to be masked wherever the handler repeats them. */
   credentials: string[];
   /** The handler's `Retry-After` header. */

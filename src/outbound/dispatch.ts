@@ -1,7 +1,9 @@
+import { SECOND } from "../core/limits.ts";
 import type { Failure } from "../core/problem.ts";
-import type { Runtime } from "../core/runtime.ts";
-import { pickByWeight } from "../pool/choose.ts";
-import { disableHandler } from "../registry/handlers/change.ts";
+import { type Runtime, reportFault } from "../core/runtime.ts";
+import { type AppLoad, loadOf } from "../pool/load.ts";
+import { withPool } from "../pool/pool.ts";
+import { disableHandler } from "../registry/handlers/disable.ts";
 import type { Handler } from "../registry/handlers/store.ts";
 import { attempt } from "./attempt.ts";
 import type { Call, Outcome } from "./call.ts";
@@ -9,17 +11,103 @@ import type { Call, Outcome } from "./call.ts";
 /** Either some attempts, or the reason why there could be none. */
 export type Dispatched = { outcomes: Outcome[] } | { obstacle: Failure; waitMs?: number };
 
-/** Picks among the handlers that serve a call, and tries one. */
+export interface DispatchRules {
+  /** For all attempts together. */
+  timeoutMs: number;
+  /** Whether a failure here would be made good, by another handler or by a later attempt. */
+  canRepeat: boolean;
+  failsOver(outcome: Outcome): boolean;
+}
+
+const MAX_FAILOVERS = 4;
+const LEASE_MARGIN_MS = 2 * SECOND;
+
+/** A call goes to a second handler only when the first cannot have acted on it, or acting twice does no harm. */
+export function synchronousRules({ callback: { settings } }: Call, timeoutMs: number): DispatchRules {
+  // A peer gives 429 or 503 when it has sent nothing, and passes a handler's own on as `handler_status`.
+  const wasTurnedAway = ({ attempt: { status_code, error } }: Outcome): boolean =>
+    [429, 503].includes(error?.handler_status ?? status_code ?? 0);
+  return {
+    timeoutMs,
+    canRepeat: settings.idempotent,
+    failsOver: (outcome) => outcome.isTransient && (settings.idempotent || wasTurnedAway(outcome)),
+  };
+}
+
+/** Picks among the handlers that serve a call, within their limits, until one answers or no other may be tried. */
 export async function dispatch(
   runtime: Runtime,
   call: Call,
   handlers: Handler[],
-  timeoutMs: number,
+  rules: DispatchRules,
 ): Promise<Dispatched> {
-  const handler = pickByWeight(handlers, Math.random());
-  if (!handler) return { obstacle: { code: "no_handler", detail: `No enabled handler serves ${call.callback.id}.` } };
-  const outcome = await attempt(runtime, call, handler, timeoutMs);
-  if (outcome.attempt.status_code === 410 && !outcome.isDeclared)
-    await disableHandler(runtime, handler, "It answered 410 Gone.");
-  return { outcomes: [outcome] };
+  const load = loadOf(call.callback.app_code);
+  const deadline = Date.now() + rules.timeoutMs;
+  const outcomes: Outcome[] = [];
+  const waits: number[] = [];
+  for (let untried = handlers; untried.length > 0 && outcomes.length <= MAX_FAILOVERS; ) {
+    // Waiting for a busy handler is better than trying a broken one.
+    if (waits.length > 0 && untried.every((other) => load.isEjected(other))) break;
+    const handler = load.choose(untried, rules.canRepeat) as Handler;
+    untried = untried.filter((other) => other !== handler);
+    const outcome = await attemptWithinLimits(runtime, load, call, handler, deadline);
+    if (typeof outcome === "number") {
+      waits.push(outcome);
+      continue;
+    }
+    outcomes.push(outcome);
+    if (outcome.isGone) await disableHandler(runtime, handler, "It answered 410 Gone.").catch(reportFault);
+    if (!rules.failsOver(outcome) || outcome.attempt.error?.code === "handler_timeout" || Date.now() >= deadline) break;
+  }
+  if (outcomes.length > 0) return { outcomes };
+  if (waits.length === 0)
+    return { obstacle: { code: "no_handler", detail: `No enabled handler serves ${call.callback.id}.` } };
+  const waitMs = Math.min(...waits);
+  const detail = `The handlers of ${call.callback.id} are at their limits.`;
+  return { waitMs, obstacle: { code: "rate_limited", detail, retry_after_seconds: Math.ceil(waitMs / SECOND) } };
+}
+
+/** Gives how long to wait if the handler is at a limit. Only a handler with a limit costs a round trip to the Pool. */
+async function attemptWithinLimits(
+  runtime: Runtime,
+  load: AppLoad,
+  call: Call,
+  handler: Handler,
+  deadline: number,
+): Promise<Outcome | number> {
+  const { id: handlerId, app_code, max_concurrency: maxConcurrency, rate_per_second: ratePerSecond } = handler;
+  if (maxConcurrency === null && ratePerSecond === null) return measuredAttempt(runtime, load, call, handler, deadline);
+  const lease = {
+    id: crypto.randomUUID(),
+    handlerId,
+    maxConcurrency,
+    ratePerSecond,
+    durationMs: deadline - Date.now() + LEASE_MARGIN_MS,
+  };
+  const waitMs = await withPool(runtime.env, app_code, (pool) => pool.acquire(lease));
+  if (waitMs > 0) return waitMs;
+  try {
+    return await measuredAttempt(runtime, load, call, handler, deadline);
+  } finally {
+    // Awaited, or a client's next call could find its own last one still holding the place.
+    if (maxConcurrency !== null)
+      await withPool(runtime.env, app_code, (pool) => pool.release(handlerId, lease.id)).catch(reportFault);
+  }
+}
+
+async function measuredAttempt(
+  runtime: Runtime,
+  load: AppLoad,
+  call: Call,
+  handler: Handler,
+  deadline: number,
+): Promise<Outcome> {
+  const end = load.begin(runtime, handler);
+  let outcome: Outcome | undefined;
+  try {
+    outcome = await attempt(runtime, call, handler, deadline);
+    return outcome;
+  } finally {
+    end(outcome && { isFailure: outcome.isTransient, latencyMs: outcome.attempt.duration_ms });
+  }
 }

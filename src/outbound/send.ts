@@ -14,21 +14,31 @@ export interface Lost {
   status?: number;
 }
 
+export interface Transport {
+  /** Epoch milliseconds. */
+  deadline: number;
+  /** A binding that presents a client certificate. */
+  fetcher?: Fetcher;
+}
+
 export interface Outgoing {
   url: string;
   headers: Record<string, string>;
   body: Uint8Array | string;
-  timeoutMs: number;
   maxReplyBytes: number;
 }
 
 /** One POST, with one deadline for the headers and the body. Redirects are not followed: the guard never saw their target. */
-export async function post({ url, headers, body, timeoutMs, maxReplyBytes }: Outgoing): Promise<Received | Lost> {
+export async function post(
+  { deadline, fetcher }: Transport,
+  { url, headers, body, maxReplyBytes }: Outgoing,
+): Promise<Received | Lost> {
   const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), timeoutMs);
+  const timer = setTimeout(() => abort.abort(), deadline - Date.now());
   let status: number | undefined;
   try {
-    const response = await fetch(url, { method: "POST", headers, body, redirect: "manual", signal: abort.signal });
+    const init = { method: "POST", headers, body, redirect: "manual", signal: abort.signal };
+    const response = await (fetcher ? fetcher.fetch(url, init) : fetch(url, init));
     status = response.status;
     const reply = await readLimited(response, maxReplyBytes);
     if (!reply) abort.abort();

@@ -1,6 +1,6 @@
 import { utf8 } from "../core/bytes.ts";
 import { BoundedMap } from "../core/cache.ts";
-import type { SigningSecret } from "../registry/handlers/store.ts";
+import type { SigningSecret } from "../registry/handlers/signing.ts";
 
 const importedKeys = new BoundedMap<CryptoKey>(5000);
 
@@ -15,10 +15,14 @@ export async function signWebhook(
   const prefix = `${id}.${timestamp}.`;
   const content = utf8(prefix + body);
   const signatures: string[] = [];
-  for (const { secret, until } of secrets) {
+  for (const { secret, ed25519, until } of secrets) {
     if (until !== undefined && until <= now) continue;
     const key = importedKeys.get(secret) ?? importedKeys.set(secret, await importSecret(secret));
     signatures.push(`v1,${new Uint8Array(await crypto.subtle.sign("HMAC", key, content)).toBase64()}`);
+    if (!ed25519) continue;
+    const privateKey =
+      importedKeys.get(ed25519.public) ?? importedKeys.set(ed25519.public, await importPrivateKey(ed25519.private));
+    signatures.push(`v1a,${new Uint8Array(await crypto.subtle.sign("Ed25519", privateKey, content)).toBase64()}`);
   }
   const headers = { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": signatures.join(" ") };
   return { headers, bytes: content.subarray(prefix.length) };
@@ -27,4 +31,8 @@ export async function signWebhook(
 function importSecret(secret: string): Promise<CryptoKey> {
   const bytes = Uint8Array.fromBase64(secret.slice("whsec_".length));
   return crypto.subtle.importKey("raw", bytes, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+}
+
+function importPrivateKey(pkcs8: string): Promise<CryptoKey> {
+  return crypto.subtle.importKey("pkcs8", Uint8Array.fromBase64(pkcs8), "Ed25519", false, ["sign"]);
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Caller } from "../core/caller.ts";
+import { type Caller, callerName } from "../core/caller.ts";
 import { jsonResponse } from "../core/json.ts";
 import { MAX_PAYLOAD_BYTES } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
@@ -9,6 +9,7 @@ import { IDEMPOTENCY_HEADER, keyHeader, traceparentOf } from "../gateway/options
 import { STATUSES } from "../ledger/transaction.ts";
 import { eventType } from "../registry/callbacks/declaration.ts";
 import { requireInstalled } from "../registry/installations.ts";
+import { NOTICE_PREFIX } from "../registry/notices.ts";
 import { actingTenant, existingTenantId } from "../registry/tenants.ts";
 import { emitEvent } from "./events.ts";
 import { payloadField } from "./payload-field.ts";
@@ -19,6 +20,8 @@ const emittedView = z.object({
 });
 
 function requireMayEmit(caller: Caller, type: string): void {
+  if (type.startsWith(NOTICE_PREFIX))
+    throw new Problem("forbidden", `Only the gateway emits events named ${NOTICE_PREFIX}….`);
   if (caller.kind === "app" && !type.startsWith(`app.${caller.id}.`)) {
     throw new Problem("forbidden", `An app emits only its own events, named app.${caller.id}.<name>.`);
   }
@@ -47,7 +50,7 @@ export const eventRoutes: Route[] = [
       const payload = payloadField(document, MAX_PAYLOAD_BYTES);
       const idempotencyKey = keyHeader(headers, "Idempotency-Key");
       const emitting = emitEvent(runtime, {
-        caller,
+        caller: callerName(caller),
         type,
         tenantId,
         payload,

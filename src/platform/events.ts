@@ -1,16 +1,19 @@
-import { type Caller, callerName } from "../core/caller.ts";
 import { parseCallbackReference } from "../core/cti.ts";
 import type { JsonDocument } from "../core/json.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import { keyed, reserve } from "../gateway/idempotency.ts";
 import { chunks } from "../ledger/queue.ts";
-import { openTransaction, type Status } from "../ledger/transaction.ts";
-import { listenersOf } from "../registry/installations.ts";
+import { GATEWAY_CALLER, openTransaction, type Status } from "../ledger/transaction.ts";
+import type { Callback } from "../registry/callbacks/store.ts";
+import { listenersOf, ownListeners } from "../registry/installations.ts";
+import type { Notice } from "../registry/notices.ts";
 import { findExactTarget, targetAmong } from "../registry/target.ts";
+import { PLATFORM_TENANT } from "../registry/tenants.ts";
 import { startDelivery } from "./start.ts";
 
 export interface PlatformEvent {
-  caller: Caller;
+  /** As the log names it. */
+  caller: string;
   type: string;
   tenantId: string;
   payload: JsonDocument;
@@ -35,16 +38,16 @@ interface Plan {
 const EVENT_KEYS = "events";
 const STARTED_AT_A_TIME = 20;
 
-export async function emitEvent(runtime: Runtime, event: PlatformEvent): Promise<Emitted> {
+export async function emitEvent(runtime: Runtime, event: PlatformEvent, listeners?: Callback[]): Promise<Emitted> {
   const { caller, type, tenantId, payload, idempotencyKey, traceparent } = event;
-  const offered = await planEvent(runtime, event);
+  const offered = await planEvent(runtime, event, listeners ?? (await listenersOf(runtime, tenantId, type)));
   const key = idempotencyKey && (await keyed(EVENT_KEYS, caller, idempotencyKey, [type, tenantId, payload.text]));
   const plan = key ? (await reserve(runtime.env, key, offered)).value : offered;
 
   const start = async (planned: Plan["transactions"][number]): Promise<Emitted["transactions"][number]> => {
     const target = await findExactTarget(runtime, parseCallbackReference(planned.callback_id));
     if (!target) return { ...planned, status: "canceled" };
-    const origin = { mode: "event", caller: callerName(caller), tenant_id: tenantId, traceparent } as const;
+    const origin = { mode: "event", caller, tenant_id: tenantId, traceparent } as const;
     const transaction = {
       ...openTransaction(target, origin),
       ...planned,
@@ -59,13 +62,20 @@ export async function emitEvent(runtime: Runtime, event: PlatformEvent): Promise
   return { id: plan.id, transactions, isRepeat: plan.id !== offered.id };
 }
 
-async function planEvent(runtime: Runtime, { caller, type, tenantId }: PlatformEvent): Promise<Plan> {
-  const listeners = await listenersOf(runtime, tenantId, type);
+async function planEvent(runtime: Runtime, { caller, tenantId }: PlatformEvent, listeners: Callback[]): Promise<Plan> {
   const byCallback = Map.groupBy(listeners, ({ app_code, slug }) => `${app_code}.${slug}`);
   const targets = await Promise.all([...byCallback.values()].map((versions) => targetAmong(runtime, versions)));
   const transactions = targets
     .filter((target) => target !== undefined)
-    .map((target) => openTransaction(target, { mode: "event", caller: callerName(caller), tenant_id: tenantId }))
+    .map((target) => openTransaction(target, { mode: "event", caller, tenant_id: tenantId }))
     .map(({ id, request_id, callback_id }) => ({ id, request_id, callback_id }));
   return { id: crypto.randomUUID(), created_at: isoTime(), transactions };
+}
+
+export async function emitNotice(
+  runtime: Runtime,
+  { appCode, type, tenantId = PLATFORM_TENANT, payload }: Notice,
+): Promise<Emitted> {
+  const event = { caller: GATEWAY_CALLER, type, tenantId, payload: { value: payload, text: JSON.stringify(payload) } };
+  return emitEvent(runtime, event, await ownListeners(runtime, appCode, type));
 }

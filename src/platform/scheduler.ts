@@ -5,7 +5,7 @@ import { SECOND } from "../core/limits.ts";
 import { callObject, migrateObject, type Remote } from "../core/object-storage.ts";
 import { Problem } from "../core/problem.ts";
 import { type Env, type Runtime, reportFault, runtimeOf } from "../core/runtime.ts";
-import { seal, unseal } from "../core/seal.ts";
+import { reseal, seal, sealedPrefix, unseal } from "../core/seal.ts";
 import { openTransaction } from "../ledger/transaction.ts";
 import { isLive } from "../registry/callbacks/store.ts";
 import { requireInstalled } from "../registry/installations.ts";
@@ -123,6 +123,18 @@ export class Scheduler extends DurableObject<Env> {
 
   removeTenant(tenantId: string): void {
     this.#sql.exec("DELETE FROM schedules WHERE tenant_id = ?", tenantId);
+  }
+
+  /** Gives how many payloads were under an older master key. */
+  async reseal(): Promise<number> {
+    const outdated = "SELECT id FROM schedules WHERE instr(sealed_payload, ?) != 1";
+    const rows = this.#sql.exec<{ id: string }>(outdated, await sealedPrefix(this.env)).toArray();
+    for (const { id } of rows) {
+      const old = this.find(id)?.sealed_payload;
+      const update = "UPDATE schedules SET sealed_payload = ? WHERE id = ? AND sealed_payload = ?";
+      if (old) this.#sql.exec(update, await reseal(this.env, `schedule/${id}`, old), id, old);
+    }
+    return rows.length;
   }
 
   override async alarm(): Promise<void> {

@@ -12,15 +12,16 @@ import type { Target } from "../registry/target.ts";
  * Nobody could be told to try later, so a full backlog makes it `failed`, which a retry can still send.
  */
 export async function startDelivery(
-  { env }: Runtime,
+  runtime: Runtime,
   target: Target,
   opened: Transaction,
   payload: JsonDocument,
 ): Promise<Status> {
+  const { env } = runtime;
   const { app, callback, contract } = target;
   const transaction = { ...opened, request: contract.request && payload.text };
   const end = async (status: Status, error: Failure): Promise<Status> => {
-    await recordOnce(env, await conceal(env, { ...transaction, status, error, finished_at: isoTime() }, contract));
+    await recordOnce(runtime, await conceal(env, { ...transaction, status, error, finished_at: isoTime() }, contract));
     return status;
   };
   try {

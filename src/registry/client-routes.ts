@@ -12,7 +12,7 @@ import { clients, keys } from "./tables.ts";
 import { existingTenantId } from "./tenants.ts";
 
 const clientView = z
-  .object({ id: z.string(), name: z.string(), tenant_id: z.string().nullable(), created_at: time })
+  .object({ id: z.string(), name: z.string(), tenant_id: z.string().nullable(), peer: z.boolean(), created_at: time })
   .meta({ id: "Client" });
 
 const path = "/v1/clients/:client_id";
@@ -35,14 +35,21 @@ export const clientRoutes: Route[] = [
     path: "/v1/clients",
     summary: "Register a client",
     access,
-    body: z.strictObject({ name: label, tenant_id: z.string().nullish() }),
+    body: z.strictObject({
+      name: label,
+      tenant_id: z.string().nullish(),
+      peer: z
+        .boolean()
+        .default(false)
+        .describe("Another gateway, which is trusted to name any tenant and bring its credentials."),
+    }),
     answer: clientView.extend({ api_key: z.string() }),
     statuses: [201],
     async handle({ runtime }, { body }) {
       const db = database(runtime);
       const tenant_id = typeof body.tenant_id === "string" ? await existingTenantId(runtime, body.tenant_id) : null;
-      const client = { id: crypto.randomUUID(), name: body.name, tenant_id, created_at: isoTime() };
-      const { row, api_key } = await newKey({ kind: "client", owner: client.id, tenant_id });
+      const client = { id: crypto.randomUUID(), name: body.name, tenant_id, peer: body.peer, created_at: isoTime() };
+      const { row, api_key } = await newKey({ kind: "client", owner: client.id, tenant_id, peer: body.peer });
       await commit(db, [db.insert(clients).values(client), db.insert(keys).values(row)]);
       return { ...client, api_key };
     },
@@ -97,7 +104,7 @@ export const clientRoutes: Route[] = [
     },
   }),
   ...keyRoutes("Client", path, [...access], async (context) => {
-    const { id, tenant_id } = await subject(context);
-    return { kind: "client", owner: id, tenant_id };
+    const { id, tenant_id, peer } = await subject(context);
+    return { kind: "client", owner: id, tenant_id, peer };
   }),
 ];

@@ -1,4 +1,4 @@
-import { and, eq, isNull, type SQL, sql } from "drizzle-orm";
+import { and, desc, eq, isNull, type SQL, sql } from "drizzle-orm";
 import { SettingsCache } from "../core/cache.ts";
 import { Problem, quote } from "../core/problem.ts";
 import type { Env, Runtime } from "../core/runtime.ts";
@@ -6,6 +6,7 @@ import { seal, unseal } from "../core/seal.ts";
 import type { AppRow } from "./apps.ts";
 import { type Callback, callbackColumns } from "./callbacks/store.ts";
 import { database } from "./database.ts";
+import { NOTICE_PREFIX } from "./notices.ts";
 import { callbacks, installations } from "./tables.ts";
 import { PLATFORM_TENANT } from "./tenants.ts";
 
@@ -95,8 +96,16 @@ export async function askedScopes(runtime: Runtime, app: AppRow): Promise<string
     .selectDistinct({ ownEvent, events: sql<string>`${callbacks.settings} -> 'events'` })
     .from(callbacks)
     .where(and(eq(callbacks.app_code, app.code), isLive));
-  const types = rows.flatMap((row): string[] => [...JSON.parse(row.events), row.ownEvent]);
+  const types = rows
+    .flatMap((row): string[] => [...JSON.parse(row.events), row.ownEvent])
+    .filter((type) => !type.startsWith(NOTICE_PREFIX));
   return [...new Set([...app.scopes, ...types.map(eventScope)])].sort();
+}
+
+const NEWEST_FIRST = [callbacks.app_code, callbacks.slug, desc(callbacks.major), desc(callbacks.minor)];
+
+function belongsTo(type: string): SQL {
+  return sql`(${ownEvent} = ${type} OR ${type} IN (SELECT value FROM json_each(${callbacks.settings}, '$.events')))`;
 }
 
 const knownListeners = new SettingsCache<Callback[]>(10_000, (list) => 1 + list.length);
@@ -104,13 +113,21 @@ const knownListeners = new SettingsCache<Callback[]>(10_000, (list) => 1 + list.
 /** The live versions that belong to an event, in the apps that the tenant lets hear it. Newest first. */
 export async function listenersOf(runtime: Runtime, tenantId: string, type: string): Promise<Callback[]> {
   const isGranted = sql`${eventScope(type)} IN (SELECT value FROM json_each(${installations.scopes}))`;
-  const belongs = sql`(${ownEvent} = ${type} OR ${type} IN (SELECT value FROM json_each(${callbacks.settings}, '$.events')))`;
   return knownListeners.get(runtime, `${tenantId}/${type}`, () =>
     database(runtime)
       .select(callbackColumns)
       .from(installations)
       .innerJoin(callbacks, eq(callbacks.app_code, installations.app_code))
-      .where(and(eq(installations.tenant_id, tenantId), isGranted, isLive, belongs))
-      .orderBy(callbacks.app_code, callbacks.slug, sql`${callbacks.major} DESC`, sql`${callbacks.minor} DESC`),
+      .where(and(eq(installations.tenant_id, tenantId), isGranted, isLive, belongsTo(type)))
+      .orderBy(...NEWEST_FIRST),
   );
+}
+
+/** The same within one app, whoever has installed it. */
+export function ownListeners(runtime: Runtime, appCode: string, type: string): Promise<Callback[]> {
+  return database(runtime)
+    .select(callbackColumns)
+    .from(callbacks)
+    .where(and(eq(callbacks.app_code, appCode), isLive, belongsTo(type)))
+    .orderBy(...NEWEST_FIRST);
 }

@@ -2,12 +2,12 @@ import { and, eq } from "drizzle-orm";
 import { z } from "zod";
 import type { CallerKind } from "../core/caller.ts";
 import { pageOf, pageQuery } from "../core/page.ts";
-import { invalidField, notFound } from "../core/problem.ts";
+import { invalidField, notFound, Problem } from "../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/route.ts";
 import { isoTime } from "../core/runtime.ts";
-import { instant, label, time } from "../core/shape.ts";
+import { instant, label, overlapShape, time } from "../core/shape.ts";
 import { commit, database, listRows } from "./database.ts";
-import { type KeyOwner, newKey, ownedBy, revokeKeys } from "./keys.ts";
+import { type KeyOwner, type KeyRow, newKey, ownedBy, revokeKeys } from "./keys.ts";
 import { DEFAULT_KEY_RATE } from "./rate-limit.ts";
 import { keys } from "./tables.ts";
 
@@ -34,6 +34,12 @@ export function keyRoutes(
 ): Route[] {
   const path = `${ownerPath}/keys`;
   const whose = `the ${noun.toLowerCase()}'s`;
+  const ownKey = async (context: RouteContext): Promise<KeyRow> => {
+    const thisKey = and(ownedBy(await subject(context)), eq(keys.id, context.param("key_id")));
+    const key = await database(context.runtime).select().from(keys).where(thisKey).get();
+    if (!key) throw notFound("key");
+    return key;
+  };
   return [
     defineRoute({
       id: `list${noun}Keys`,
@@ -74,17 +80,35 @@ export function keyRoutes(
       },
     }),
     defineRoute({
+      id: `rotate${noun}Key`,
+      method: "POST",
+      path: `${path}/:key_id/rotate`,
+      summary: "Replace a key; the old one works until the overlap ends",
+      access,
+      subject: ownKey,
+      body: overlapShape,
+      answer: keyView.extend({ api_key: z.string() }),
+      async handle({ runtime }, { subject: old, body }) {
+        const now = Date.now();
+        if (old.revoked_at || (old.expires_at ?? "never") <= isoTime(now))
+          throw new Problem("conflict", "This key no longer works. Add a new one.");
+        const { kind, owner, tenant_id, peer, name, rate_per_second } = old;
+        const { row, api_key } = await newKey({ kind, owner, tenant_id, peer }, { name, rate_per_second });
+        const [expires_at] = [isoTime(now + body.overlap_seconds * 1000), old.expires_at ?? "never"].sort();
+        const db = database(runtime);
+        await commit(db, [db.insert(keys).values(row), db.update(keys).set({ expires_at }).where(eq(keys.id, old.id))]);
+        return { ...row, api_key };
+      },
+    }),
+    defineRoute({
       id: `revoke${noun}Key`,
       method: "DELETE",
       path: `${path}/:key_id`,
       summary: `Revoke one of ${whose} keys`,
       access,
-      subject,
-      async handle({ runtime, param }, { subject }) {
-        const db = database(runtime);
-        const thisKey = and(ownedBy(subject), eq(keys.id, param("key_id")));
-        if (!(await db.select().from(keys).where(thisKey).get())) throw notFound("key");
-        await commit(db, [revokeKeys(db, thisKey)]);
+      subject: ownKey,
+      async handle({ runtime }, { subject }) {
+        await revokeKeys(database(runtime), eq(keys.id, subject.id));
       },
     }),
   ];

@@ -9,7 +9,7 @@ import { limitRate } from "./rate-limit.ts";
 import { keys } from "./tables.ts";
 
 export type KeyRow = typeof keys.$inferSelect;
-export type KeyOwner = Pick<KeyRow, "kind" | "owner"> & { tenant_id?: string | null };
+export type KeyOwner = Pick<KeyRow, "kind" | "owner"> & Partial<Pick<KeyRow, "tenant_id" | "peer">>;
 
 const PREFIXES = { vendor: "rbv_", app: "rba_", client: "rbc_" };
 const KEY_SHAPE = /^rb[vac]_[0-9a-f]{48}$/;
@@ -22,7 +22,7 @@ export async function newKey(owner: KeyOwner, fields?: Partial<KeyRow>): Promise
     hash: await sha256Hex(key),
     hint: `${key.slice(0, 4)}…${key.slice(-4)}`,
     created_at: isoTime(),
-    ...{ tenant_id: null, name: null, rate_per_second: null, expires_at: null, revoked_at: null },
+    ...{ tenant_id: null, peer: false, name: null, rate_per_second: null, expires_at: null, revoked_at: null },
     ...owner,
     ...fields,
   };
@@ -57,7 +57,7 @@ export async function callerOfKey(runtime: Runtime, key: string): Promise<Caller
   if (row.revoked_at) throw new Problem("unauthorized", "This key has been revoked.");
   if (row.expires_at && row.expires_at <= isoTime()) throw new Problem("unauthorized", "This key has expired.");
   limitRate(row.id, row.rate_per_second);
-  return { kind: row.kind, id: row.owner, keyId: row.id, tenantId: row.tenant_id ?? undefined };
+  return { kind: row.kind, id: row.owner, keyId: row.id, tenantId: row.tenant_id ?? undefined, isPeer: row.peer };
 }
 
 async function findKey(runtime: Runtime, key: string): Promise<KeyRow | undefined> {

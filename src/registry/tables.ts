@@ -1,7 +1,9 @@
 import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, real, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
 import type { CallbackSettings, CallbackState } from "./callbacks/declaration.ts";
-import type { HandlerFormat, PublicAuth } from "./handlers/spec.ts";
+import type { PublicAuth } from "./handlers/auth.ts";
+import type { PublicJwk } from "./handlers/encryption.ts";
+import type { HandlerFormat } from "./handlers/spec.ts";
 
 // Vendors, apps and published callbacks are marked as deleted and never removed, so that no name is used twice.
 
@@ -39,6 +41,7 @@ export const clients = sqliteTable("clients", {
   id: text().primaryKey(),
   name: text().notNull(),
   tenant_id: text(),
+  peer: integer({ mode: "boolean" }).notNull(),
   created_at: text().notNull(),
 });
 
@@ -52,6 +55,7 @@ export const keys = sqliteTable(
     owner: text().notNull(),
     tenant_id: text(),
     name: text(),
+    peer: integer({ mode: "boolean" }).notNull(),
     hint: text().notNull(),
     rate_per_second: integer(),
     created_at: text().notNull(),
@@ -95,6 +99,11 @@ export const handlers = sqliteTable(
     serves: text({ mode: "json" }).$type<string[]>(),
     format: text().$type<HandlerFormat>().notNull(),
     auth: text({ mode: "json" }).$type<PublicAuth>().notNull(),
+    certificate: text(),
+    encryption_key: text({ mode: "json" }).$type<PublicJwk>(),
+    /** Set when requests are signed with Ed25519 too. */
+    public_key: text(),
+    header_names: text({ mode: "json" }).$type<string[]>().notNull(),
     weight: real().notNull(),
     max_concurrency: integer(),
     rate_per_second: real(),
@@ -145,3 +154,23 @@ export const installations = sqliteTable(
     index("installations_by_app").on(table.app_code),
   ],
 );
+
+export const certificateGrants = sqliteTable(
+  "certificate_grants",
+  { vendor: text().notNull(), name: text().notNull() },
+  (table) => [primaryKey({ columns: [table.vendor, table.name] })],
+);
+
+export const peers = sqliteTable("peers", {
+  id: text().primaryKey(),
+  name: text().notNull(),
+  url: text().notNull(),
+  /** Sealed. */
+  api_key: text().notNull(),
+  routes: text({ mode: "json" }).$type<{ app: string; mode: "always" | "overflow" }[]>().notNull(),
+  weight: real().notNull(),
+  enabled: integer({ mode: "boolean" }).notNull(),
+  revision: integer().notNull(),
+  created_at: text().notNull(),
+  updated_at: text().notNull(),
+});

@@ -4,7 +4,8 @@ import { type AppRow, findApp } from "./apps.ts";
 import { type Contract, loadContract } from "./callbacks/contract.ts";
 import { type Callback, findVersions, isLive, matchesReference, readVersions } from "./callbacks/store.ts";
 import { database } from "./database.ts";
-import { type Handler, handlersOf, serves } from "./handlers/store.ts";
+import { destinationsOf, inUse } from "./destinations.ts";
+import { type Handler, serves } from "./handlers/store.ts";
 
 /** One version of a callback, with all that calling it needs. */
 export interface Target {
@@ -22,10 +23,18 @@ export interface Target {
 export async function targetAmong(runtime: Runtime, versions: Callback[]): Promise<Target | undefined> {
   const [newest] = versions;
   if (!newest) return undefined;
-  const [app, all] = await Promise.all([findApp(runtime, newest.app_code), handlersOf(runtime, newest.app_code)]);
+  const [app, destinations] = await Promise.all([
+    findApp(runtime, newest.app_code),
+    destinationsOf(runtime, newest.app_code),
+  ]);
   if (!app) return undefined;
   const live = versions.filter(isLive);
-  const callback = live.find((version) => all.some((handler) => serves(handler, version))) ?? live[0] ?? newest;
+  const all = inUse(destinations);
+  // A peer takes any version, so one that only takes the overflow has no say in which is meant.
+  const callback =
+    live.find((version) => all.some((handler) => handler.peer !== "overflow" && serves(handler, version))) ??
+    live[0] ??
+    newest;
   const contract = await loadContract(runtime, callback);
   return { app, callback, contract, handlers: all.filter((handler) => serves(handler, callback)) };
 }

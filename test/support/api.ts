@@ -39,10 +39,9 @@ export function testApi(send, operatorKey, handlerServer) {
     return { url: `${handlerServer}/handler/${name}`, answer, received: () => control(), receive };
   }
 
-  async function newApp(existingVendor) {
-    const vendor =
-      existingVendor ?? (await ok("POST", "/v1/vendors", operatorKey, { slug: unique("v"), name: "Vendor" }));
-    const app = await ok("POST", "/v1/apps", vendor.api_key, { slug: unique("a"), name: "App" });
+  async function newApp(slugs = { vendor: unique("v"), app: unique("a") }) {
+    const vendor = await ok("POST", "/v1/vendors", operatorKey, { slug: slugs.vendor, name: "Vendor" });
+    const app = await ok("POST", "/v1/apps", vendor.api_key, { slug: slugs.app, name: "App" });
     const client = await ok("POST", "/v1/clients", operatorKey, { name: "Client" });
     const base = `/v1/apps/${app.code}`;
     const cti = (name) => `cti.a.p.acgw.callback.v1.0~${app.code}.${name}`;

@@ -1,37 +1,48 @@
 import { and, eq, sql } from "drizzle-orm";
-import { randomBytes } from "../../core/bytes.ts";
-import { forgetSettings } from "../../core/cache.ts";
+import { vendorOf } from "../../core/caller.ts";
 import { invalidField } from "../../core/problem.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { type Env, isDevMode, isoTime, publicUrl } from "../../core/runtime.ts";
-import { type GuardedUrl, guardUrl } from "../../core/url-guard.ts";
-import { type Database, database, requireThat, type Statement } from "../database.ts";
+import { type Env, isoTime } from "../../core/runtime.ts";
+import { readGrants } from "../certificates.ts";
+import { type Database, requireThat, type Statement } from "../database.ts";
+import { guardedUrl } from "../guarded-url.ts";
 import { handlers } from "../tables.ts";
-import type { Auth, AuthInput, HandlerInput } from "./spec.ts";
+import { type Auth, type AuthInput, completeAuth, isSameHost, publicAuth } from "./auth.ts";
+import { checkEncryptionKey } from "./encryption.ts";
+import { newSigningSecret, withEd25519 } from "./signing.ts";
+import type { HandlerInput } from "./spec.ts";
 import { type Handler, sealHandler } from "./store.ts";
 
 export const MAX_HANDLERS = 100;
 
-export function guardedUrl(env: Env, written: string, pointer: string): GuardedUrl {
-  const guarded = guardUrl(written, { publicUrl: publicUrl(env), allowLoopback: isDevMode(env) });
-  if (typeof guarded === "string") throw invalidField(pointer, guarded);
-  return guarded;
-}
-
 /** The handler as it will be after this input, new or changed. Throws `invalid_request`. */
 export async function nextHandler(
-  env: Env,
+  runtime: Runtime,
   appCode: string,
   input: HandlerInput,
   previous?: Handler,
 ): Promise<Handler> {
+  const { env } = runtime;
   const { url, credentials } = guardedUrl(env, input.url, "/url");
   if (credentials && input.auth && (input.auth.type !== "basic" || input.auth.password !== undefined)) {
     throw invalidField("/auth", "must be left out when the URL holds credentials");
   }
   // Credentials were entrusted to one host. Whoever changes the URL must know them to send them elsewhere.
-  const kept = previous && new URL(previous.url).host === new URL(url).host ? previous.secrets : undefined;
-  const auth: Auth = credentials ? { type: "basic", ...credentials } : completeAuth(input.auth, kept?.auth);
+  const kept = previous && isSameHost(previous.url, url) ? previous.secrets : undefined;
+  const auth: Auth = credentials ? { type: "basic", ...credentials } : completeAuth(env, input.auth, kept?.auth);
+  const headers = (input.headers === undefined ? kept?.headers : input.headers) ?? undefined;
+  const signing = await withEd25519(previous?.secrets.signing ?? [newSigningSecret()], input.signature === "ed25519");
+  const { certificate = null, encryption_key = null } = input;
+  if (encryption_key) await checkEncryptionKey(encryption_key);
+  if (
+    certificate !== null &&
+    certificate !== previous?.certificate &&
+    !(await readGrants(runtime, vendorOf(appCode))).includes(certificate)
+  ) {
+    throw invalidField("/certificate", "must be one that the operator has granted to this vendor");
+  }
+  if (certificate !== null && !/^https:/i.test(url))
+    throw invalidField("/url", "must use https:// for a client certificate");
   const enabled = input.enabled ?? previous?.enabled ?? true;
   const now = isoTime();
   return {
@@ -42,34 +53,41 @@ export async function nextHandler(
     serves:
       input.serves?.map((name) => (name.startsWith(`${appCode}.`) ? name.slice(appCode.length + 1) : name)) ?? null,
     format: input.format,
-    auth: { type: auth.type },
+    auth: publicAuth.parse(auth),
+    header_names: Object.keys(headers ?? {}),
+    certificate,
+    encryption_key,
+    public_key: signing[0]?.ed25519 ? `whpk_${signing[0].ed25519.public}` : null,
     weight: input.weight,
     max_concurrency: input.max_concurrency ?? null,
     rate_per_second: input.rate_per_second ?? null,
     enabled,
     disabled_reason: enabled ? null : (previous?.disabled_reason ?? "It was disabled through the API."),
-    secrets: { signing: previous?.secrets.signing ?? [{ secret: `whsec_${randomBytes(32).toBase64()}` }], auth },
+    secrets: { signing, auth, headers },
     revision: (previous?.revision ?? 0) + 1,
     created_at: previous?.created_at ?? now,
     updated_at: now,
   };
 }
 
-const SECRET_FIELDS = { jwt: [], none: [], basic: ["username", "password"], bearer: ["token"] };
-
-function completeAuth(input: AuthInput = { type: "jwt" }, kept?: Auth): Auth {
-  const auth: Record<string, unknown> = { ...input };
-  for (const field of SECRET_FIELDS[input.type]) {
-    if (kept?.type === input.type) auth[field] ??= (kept as Record<string, unknown>)[field];
-    if (auth[field] === undefined) throw invalidField(`/auth/${field}`, "is required");
-  }
-  return auth as Auth;
-}
-
 /** The handler's settings as input that would leave it as it is. */
 export function inputOf(handler: Handler): HandlerInput {
-  const { name, url, serves, format, auth, weight, max_concurrency, rate_per_second } = handler;
-  return { name, url, serves, format, auth: auth as AuthInput, weight, max_concurrency, rate_per_second };
+  const { name, url, serves, format, auth, certificate, encryption_key, weight, max_concurrency, rate_per_second } =
+    handler;
+  const signature = handler.public_key ? "ed25519" : "hmac";
+  return {
+    name,
+    url,
+    serves,
+    format,
+    auth: auth as AuthInput,
+    certificate,
+    encryption_key,
+    signature,
+    weight,
+    max_concurrency,
+    rate_per_second,
+  };
 }
 
 export function thisHandler({ app_code, id }: Pick<Handler, "app_code" | "id">) {
@@ -93,15 +111,4 @@ export function requireSameHandlers(db: Database, appCode: string, known: Handle
     db,
     sql`SELECT count(*) = ${known.length} FROM ${handlers} WHERE ${eq(handlers.app_code, appCode)}`,
   );
-}
-
-/** True if it was enabled until now, and has not been changed since it was read. */
-export async function disableHandler(runtime: Runtime, handler: Handler, reason: string): Promise<boolean> {
-  const changed = await database(runtime)
-    .update(handlers)
-    .set({ enabled: false, disabled_reason: reason, revision: handler.revision + 1, updated_at: isoTime() })
-    .where(and(thisHandler(handler), eq(handlers.revision, handler.revision), eq(handlers.enabled, true)))
-    .returning({ id: handlers.id });
-  forgetSettings();
-  return changed.length > 0;
 }

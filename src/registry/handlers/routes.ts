@@ -4,11 +4,12 @@ import { pageOf, pageQuery } from "../../core/page.ts";
 import { notFound, Problem, quote } from "../../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../../core/route.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { checkShape } from "../../core/shape.ts";
+import { checkShape, overlapShape } from "../../core/shape.ts";
 import { ownApp } from "../apps.ts";
 import { commit, database, listRows, retryOnRace } from "../database.ts";
 import { handlers } from "../tables.ts";
 import { inputOf, MAX_HANDLERS, nextHandler, thisHandler, writeHandler } from "./change.ts";
+import { rotated } from "./signing.ts";
 import { handlerShape, handlerView } from "./spec.ts";
 import { type Handler, type HandlerRow, readHandlers } from "./store.ts";
 
@@ -59,7 +60,7 @@ export const handlerRoutes: Route[] = [
     answer: handlerView.extend({ signing_secret: z.string().optional() }),
     statuses: [201],
     async handle({ runtime }, { subject, body }) {
-      const handler = await save(runtime, subject.code, () => nextHandler(runtime.env, subject.code, body));
+      const handler = await save(runtime, subject.code, () => nextHandler(runtime, subject.code, body));
       return { ...handler, signing_secret: handler.secrets.signing[0]?.secret };
     },
   }),
@@ -102,8 +103,28 @@ export const handlerRoutes: Route[] = [
         if (dropsAuth && body.auth === undefined) {
           input.auth = previous.auth.type === "none" && !next?.username ? { type: "none" } : undefined;
         }
-        return nextHandler(runtime.env, previous.app_code, input, previous);
+        return nextHandler(runtime, previous.app_code, input, previous);
       }),
+  }),
+  defineRoute({
+    id: "rotateHandlerSecret",
+    method: "POST",
+    path: `${path}/rotate`,
+    summary: "Replace the signing secret; requests carry both signatures until the overlap ends",
+    access,
+    subject: ownHandler,
+    body: overlapShape,
+    answer: z.object({ signing_secret: z.string().optional(), public_key: z.string().nullable() }),
+    async handle({ runtime }, { subject, body }) {
+      const { secrets, public_key } = await update(runtime, subject, (previous) => {
+        const signing = rotated(previous.secrets.signing, body.overlap_seconds * 1000, Date.now());
+        return nextHandler(runtime, previous.app_code, inputOf(previous), {
+          ...previous,
+          secrets: { ...previous.secrets, signing },
+        });
+      });
+      return { signing_secret: secrets.signing[0]?.secret, public_key };
+    },
   }),
   defineRoute({
     id: "deleteHandler",

@@ -2,39 +2,32 @@ import { z } from "zod";
 import { nameFault } from "../../core/cti.ts";
 import { Problem } from "../../core/problem.ts";
 import { label, parsedText, time } from "../../core/shape.ts";
+import { authShape, publicAuth } from "./auth.ts";
 
 export const HANDLER_FORMATS = ["envelope", "raw"] as const;
 export type HandlerFormat = (typeof HANDLER_FORMATS)[number];
 
-const secret = z.string().max(4096);
-const headerSafe = secret.regex(/^[!-~]+$/, "must be printable ASCII without spaces");
+/** Ours, and those that HTTP or Cloudflare manage. */
+const RESERVED_HEADER =
+  /^(authorization|idempotency-key|trace(parent|state)|host|connection|keep-alive|expect|te|trailer|upgrade|(transfer|accept)-encoding|(content|webhook|ringback|x-cyberapp|proxy|cf)-.*)$/i;
 
-/** A secret may be left out when a handler is changed: the stored one is then kept. */
-const authShape = z.discriminatedUnion(
-  "type",
-  [
-    z.strictObject({ type: z.literal("jwt") }),
-    z.strictObject({ type: z.literal("none") }),
-    z.strictObject({
-      type: z.literal("basic"),
-      username: secret.regex(/^[^:]*$/, 'must not hold ":"').optional(),
-      password: secret.optional(),
-    }),
-    z.strictObject({ type: z.literal("bearer"), token: headerSafe.optional() }),
-  ],
-  "must have a type of jwt, none, basic or bearer",
-);
+const customHeaders = z
+  .record(
+    z
+      .string()
+      .regex(/^[\w!#$%&'*+.^`|~-]{1,100}$/, "is not a header's name")
+      .refine((name) => !RESERVED_HEADER.test(name), "is set by the gateway"),
+    z
+      .string()
+      .max(2048)
+      .regex(/^[ -~]*$/, "must be printable ASCII"),
+  )
+  .refine((headers) => Object.keys(headers).length <= 20, "must have at most 20 headers")
+  .overwrite((headers) =>
+    Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value])),
+  );
 
-export type AuthInput = z.output<typeof authShape>;
-
-export type Auth =
-  | { type: "jwt" }
-  | { type: "none" }
-  | { type: "basic"; username: string; password: string }
-  | { type: "bearer"; token: string };
-
-const publicAuth = z.object({ type: z.enum(["jwt", "none", "basic", "bearer"]) });
-export type PublicAuth = z.output<typeof publicAuth>;
+const jwk = z.record(z.string(), z.unknown());
 
 const servedName = parsedText((written) => {
   const text = written.trim();
@@ -52,6 +45,12 @@ export const handlerShape = z
     serves: z.array(servedName).max(500).nullish().describe("Names, with a major or a full version or neither."),
     format: z.enum(HANDLER_FORMATS).default("envelope"),
     auth: authShape.optional(),
+    headers: customHeaders
+      .nullish()
+      .describe("Sent with every request, and stored sealed. Left out, the stored ones are kept."),
+    certificate: z.string().nullish().describe("A client certificate that the operator has granted to the vendor."),
+    encryption_key: jwk.nullish().describe("A public JWK. The body is then sent as a compact JWE."),
+    signature: z.enum(["hmac", "ed25519"]).default("hmac").describe("`ed25519` adds a v1a signature beside the v1."),
     weight: z.number().positive().max(1_000_000).default(1),
     max_concurrency: z.int().min(1).max(100_000).nullish(),
     rate_per_second: z.number().min(0.001).max(100_000).nullish(),
@@ -69,6 +68,10 @@ export const handlerView = z
     serves: z.array(z.string()).nullable(),
     format: z.enum(HANDLER_FORMATS),
     auth: publicAuth,
+    header_names: z.array(z.string()),
+    certificate: z.string().nullable(),
+    encryption_key: jwk.nullable(),
+    public_key: z.string().nullable().describe("Verifies the Ed25519 signature."),
     weight: z.number(),
     max_concurrency: z.int().nullable(),
     rate_per_second: z.number().nullable(),

@@ -16,8 +16,8 @@ import { completeDeclaration } from "../callbacks/declaration.ts";
 import { type Callback, callbackColumns, exactly, readCallback } from "../callbacks/store.ts";
 import { viewOfCallback } from "../callbacks/view.ts";
 import { commit, type Database, database, retryOnRace, type Statement } from "../database.ts";
+import { guardedUrl } from "../guarded-url.ts";
 import {
-  guardedUrl,
   inputOf,
   MAX_HANDLERS,
   nextHandler,
@@ -141,7 +141,7 @@ async function planHandlers(
           (handler) => handler.url === url && !inputs.some(({ name }) => name && name === handler.name),
         );
       if (previous) unlisted.delete(previous);
-      const handler = await nextHandler(runtime.env, appCode, input, previous);
+      const handler = await nextHandler(runtime, appCode, input, previous);
       const change = describeHandlerChange(handler, previous, options.dry_run);
       steps.changes.push(change);
       if (change.action !== "none") steps.statements.push(...(await writeHandler(runtime.env, db, handler)));

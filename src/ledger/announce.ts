@@ -1,0 +1,36 @@
+import type { Runtime } from "../core/runtime.ts";
+import { loadOf } from "../pool/load.ts";
+import { shortCallbackId, type Transaction } from "./transaction.ts";
+
+/** Tells the statistics and Logpush that a transaction has finished. */
+export function announce(runtime: Runtime, transaction: Transaction): void {
+  const { callback_id, status, attempts } = transaction;
+  const appCode = shortCallbackId(callback_id).split(".", 2).join(".");
+  loadOf(appCode).countFinished(runtime, status, attempts.at(-1)?.duration_ms);
+  if (runtime.env.RINGBACK_LOG_LINES !== "off") console.log(logLine(transaction));
+}
+
+/** Logpush cuts long events and can lose some, so the line has no payloads and is only a copy. */
+function logLine(transaction: Transaction): string {
+  const { id, created_at, finished_at, callback_id, tenant_id, caller, mode, status, request_id, attempts } =
+    transaction;
+  const last = attempts.at(-1);
+  const line = {
+    ...{
+      event: "transaction",
+      v: 1,
+      id,
+      created_at,
+      finished_at,
+      callback_id,
+      tenant_id,
+      caller,
+      mode,
+      status,
+      request_id,
+    },
+    ...{ error: transaction.error?.code, attempts: attempts.length, handler_id: last?.handler_id },
+    ...{ status_code: last?.status_code, duration_ms: last?.duration_ms },
+  };
+  return JSON.stringify(line);
+}

@@ -1,0 +1,58 @@
+import { z } from "zod";
+import { mediaTypeOf } from "../core/body.ts";
+import { decodeUtf8 } from "../core/bytes.ts";
+import { tryParseJson } from "../core/json.ts";
+import { MAX_FAULTS } from "../core/limits.ts";
+import { clip, type Failure, type ProblemCode } from "../core/problem.ts";
+import { type Env, publicUrl } from "../core/runtime.ts";
+import { fault } from "../core/shape.ts";
+import type { Call } from "./call.ts";
+import type { Received } from "./send.ts";
+
+/** What one gateway tells the next. They are honoured only from a peer's key. */
+export const CHAIN_HEADERS = {
+  requestId: "ringback-request-id",
+  via: "ringback-via",
+  timeout: "ringback-timeout-ms",
+  /** In the answer: the handler's own status, since a client is given 200 in place of 204. */
+  status: "ringback-handler-status",
+} as const;
+
+export function peerUrl(origin: string, call: Call): string {
+  return `${origin}/v1/callbacks/${call.callback.id}`;
+}
+
+export function chainHeaders(env: Env, call: Call, deadline: number): Record<string, string> {
+  return {
+    [CHAIN_HEADERS.requestId]: call.requestId,
+    [CHAIN_HEADERS.via]: [...(call.via ?? []), publicUrl(env)].join(" "),
+    [CHAIN_HEADERS.timeout]: String(Math.max(1, deadline - Date.now())),
+  };
+}
+
+/** Problems that are about the call or its handler. The rest, such as a refused key, are between the two operators. */
+const PASSED_ON: ProblemCode[] = [
+  ...(["invalid_payload", "invalid_response", "handler_error", "handler_unreachable"] as const),
+  ...(["handler_timeout", "no_handler", "rate_limited", "loop_detected"] as const),
+];
+
+const problemShape = z.object({
+  code: z.string(),
+  detail: z.string(),
+  errors: z.array(fault).max(MAX_FAULTS).optional(),
+  handler_status: z.int().optional(),
+  retry_after_seconds: z.int().min(0).optional(),
+});
+
+/** A peer answers with a problem, or with an envelope that is then checked like any handler's. */
+export function readPeerAnswer(received: Received): Received | Failure {
+  const { status, headers, body } = received;
+  if (mediaTypeOf(headers) !== "application/problem+json")
+    return { ...received, status: Number(headers.get(CHAIN_HEADERS.status)) || status };
+  const document = tryParseJson((body && decodeUtf8(body)) ?? "");
+  const problem = problemShape.safeParse("value" in document ? document.value : undefined).data;
+  const code = PASSED_ON.find((known) => known === problem?.code);
+  const detail = clip(problem?.detail ?? "", 1000);
+  if (problem && code) return { ...problem, code, detail };
+  return { code: "handler_error", detail: `A peer gateway answered ${status}: ${detail}`, handler_status: status };
+}

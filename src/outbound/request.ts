@@ -1,0 +1,52 @@
+import { utf8 } from "../core/bytes.ts";
+import type { Env } from "../core/runtime.ts";
+import { encryptTo } from "../registry/handlers/encryption.ts";
+import type { Handler } from "../registry/handlers/store.ts";
+import type { Call } from "./call.ts";
+import { wrap } from "./envelope.ts";
+import { chainHeaders, peerUrl } from "./peer.ts";
+import { signWebhook } from "./signature.ts";
+import { tenantHeaders } from "./tenant-headers.ts";
+
+export interface HandlerRequest {
+  url: string;
+  headers: Record<string, string>;
+  body: Uint8Array;
+  /** The tenant's secrets that it carries. */
+  secrets: string[];
+}
+
+/** All of a request but its `Authorization`. The signature covers the body as it is sent, encrypted or not. */
+export async function buildRequest(env: Env, call: Call, handler: Handler, deadline: number): Promise<HandlerRequest> {
+  const plain = wrap(env, call, handler.format);
+  const { text, contentType } = handler.encryption_key
+    ? { text: await encryptTo(handler.encryption_key, plain.text, plain.contentType), contentType: "application/jose" }
+    : plain;
+  const tenant = call.forwardedCredentials ?? tenantHeaders(call.tenantCredentials);
+  const headers: Record<string, string> = {
+    "user-agent": "Ringback",
+    ...handler.secrets.headers,
+    ...tenant.headers,
+    "content-type": contentType,
+    "ringback-callback": call.callback.id,
+    "ringback-tenant": call.tenantId,
+  };
+  if (call.traceparent) headers.traceparent = call.traceparent;
+  const secrets = [...tenant.secrets];
+  if (handler.peer) {
+    // No Idempotency-Key: the peer would answer every retry with the first failure.
+    return {
+      url: peerUrl(handler.url, call),
+      headers: { ...headers, ...chainHeaders(env, call, deadline) },
+      body: utf8(text),
+      secrets,
+    };
+  }
+  const signed = await signWebhook(handler.secrets.signing, call.requestId, text, Date.now());
+  return {
+    url: handler.url,
+    headers: Object.assign(headers, signed.headers, { "idempotency-key": call.requestId }),
+    body: signed.bytes,
+    secrets,
+  };
+}

@@ -1,0 +1,58 @@
+import { SECOND } from "../core/limits.ts";
+
+export interface LeaseRequest {
+  id: string;
+  handlerId: string;
+  maxConcurrency: number | null;
+  ratePerSecond: number | null;
+  durationMs: number;
+}
+
+/** How long to wait for a place that any finishing call may free. */
+const BUSY_WAIT_MS = 250;
+
+/** Calls do not all take equally long to arrive, so the window is a little longer than the one that the handler sees. */
+const TRAVEL_MARGIN_MS = 30;
+
+/** Leases are stored, because the object can be evicted while the calls that hold them are still in flight. */
+export class HardLimits {
+  readonly #storage: DurableObjectStorage;
+  readonly #starts = new Map<string, number[]>();
+
+  constructor(storage: DurableObjectStorage) {
+    this.#storage = storage;
+  }
+
+  /** Gives 0 when the call may start, or else how long to wait. */
+  acquire({ id, handlerId, maxConcurrency, ratePerSecond, durationMs }: LeaseRequest, now: number): number {
+    const { sql } = this.#storage;
+    if (maxConcurrency !== null) {
+      sql.exec("DELETE FROM leases WHERE handler_id = ? AND expires_at <= ?", handlerId, now);
+      const others = "SELECT count(*) AS count FROM leases WHERE handler_id = ? AND id != ?";
+      if (sql.exec<{ count: number }>(others, handlerId, id).one().count >= maxConcurrency) return BUSY_WAIT_MS;
+    }
+    const waitMs = ratePerSecond === null ? 0 : this.#takeTurn(handlerId, ratePerSecond, now);
+    if (waitMs === 0 && maxConcurrency !== null)
+      sql.exec("INSERT OR REPLACE INTO leases VALUES (?, ?, ?)", handlerId, id, now + durationMs);
+    return waitMs;
+  }
+
+  release(handlerId: string, id: string): void {
+    this.#storage.sql.exec("DELETE FROM leases WHERE handler_id = ? AND id = ?", handlerId, id);
+  }
+
+  /** A sliding window. A token bucket would let twice the rate through in its first second. */
+  #takeTurn(handlerId: string, ratePerSecond: number, now: number): number {
+    const size = Math.max(1, Math.floor(ratePerSecond));
+    const windowMs = (size * SECOND) / ratePerSecond + TRAVEL_MARGIN_MS;
+    const key = `last_start/${handlerId}`;
+    const starts = this.#starts.get(handlerId) ?? [this.#storage.kv.get<number>(key) ?? 0];
+    this.#starts.set(handlerId, starts);
+    while (starts.length > 0 && (starts[0] as number) + windowMs <= now) starts.shift();
+    if (starts.length >= size) return Math.ceil((starts.at(-size) as number) + windowMs - now);
+    starts.push(now);
+    // Only a window of several seconds can outlast the object's memory.
+    if (ratePerSecond < 1) this.#storage.kv.put(key, now);
+    return 0;
+  }
+}

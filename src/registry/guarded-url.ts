@@ -1,0 +1,10 @@
+import { invalidField } from "../core/problem.ts";
+import { type Env, isDevMode, publicUrl } from "../core/runtime.ts";
+import { type GuardedUrl, guardUrl } from "../core/url-guard.ts";
+
+/** Every URL that the gateway will send to passes here when it is saved. Throws `invalid_request`. */
+export function guardedUrl(env: Env, written: string, pointer: string): GuardedUrl {
+  const guarded = guardUrl(written, { publicUrl: publicUrl(env), allowLoopback: isDevMode(env) });
+  if (typeof guarded === "string") throw invalidField(pointer, guarded);
+  return guarded;
+}

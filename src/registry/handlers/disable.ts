@@ -1,0 +1,21 @@
+import { and, eq } from "drizzle-orm";
+import { forgetSettings } from "../../core/cache.ts";
+import { isoTime, type Runtime } from "../../core/runtime.ts";
+import { database } from "../database.ts";
+import { notifyApp } from "../notices.ts";
+import { handlers } from "../tables.ts";
+import { thisHandler } from "./change.ts";
+import type { Handler } from "./store.ts";
+
+/** Takes a handler out of use and tells its app, unless it was changed since it was read. Of several isolates, one does. */
+export async function disableHandler(runtime: Runtime, handler: Handler, reason: string): Promise<void> {
+  const changed = await database(runtime)
+    .update(handlers)
+    .set({ enabled: false, disabled_reason: reason, revision: handler.revision + 1, updated_at: isoTime() })
+    .where(and(thisHandler(handler), eq(handlers.revision, handler.revision), eq(handlers.enabled, true)))
+    .returning({ id: handlers.id });
+  forgetSettings();
+  if (changed.length === 0) return;
+  const payload = { handler_id: handler.id, name: handler.name, reason };
+  await notifyApp(runtime, { appCode: handler.app_code, type: "ringback.handler.disabled", payload });
+}
