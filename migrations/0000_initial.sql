@@ -1,3 +1,24 @@
+CREATE TABLE `alerts` (
+	`id` text PRIMARY KEY NOT NULL,
+	`tenant_id` text NOT NULL,
+	`app` text NOT NULL,
+	`title` text NOT NULL,
+	`severity` text NOT NULL,
+	`status` text NOT NULL,
+	`created_at` text NOT NULL,
+	`resolved_at` text,
+	`details` text NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX `alerts_by_tenant` ON `alerts` (`tenant_id`);--> statement-breakpoint
+CREATE TABLE `tenant_data` (
+	`tenant_id` text NOT NULL,
+	`key` text NOT NULL,
+	`updated_at` text NOT NULL,
+	`value` text NOT NULL,
+	PRIMARY KEY(`tenant_id`, `key`)
+);
+--> statement-breakpoint
 CREATE TABLE `apps` (
 	`code` text PRIMARY KEY NOT NULL,
 	`id` text NOT NULL,
@@ -7,6 +28,7 @@ CREATE TABLE `apps` (
 	`name` text NOT NULL,
 	`description` text,
 	`scopes` text NOT NULL,
+	`settings_schema` text,
 	`retention_days` integer NOT NULL,
 	`max_backlog` integer NOT NULL,
 	`ledger_key` text NOT NULL,
@@ -16,6 +38,21 @@ CREATE TABLE `apps` (
 --> statement-breakpoint
 CREATE UNIQUE INDEX `apps_ledger_key_unique` ON `apps` (`ledger_key`);--> statement-breakpoint
 CREATE INDEX `apps_by_vendor` ON `apps` (`vendor`);--> statement-breakpoint
+CREATE TABLE `audit_entries` (
+	`id` integer PRIMARY KEY NOT NULL,
+	`at` text NOT NULL,
+	`caller` text NOT NULL,
+	`key_id` text NOT NULL,
+	`action` text NOT NULL,
+	`method` text NOT NULL,
+	`path` text NOT NULL,
+	`resource_id` text,
+	`fields` text NOT NULL,
+	`vendor` text,
+	`app` text
+);
+--> statement-breakpoint
+CREATE INDEX `audit_by_vendor` ON `audit_entries` (`vendor`);--> statement-breakpoint
 CREATE TABLE `callbacks` (
 	`app_code` text NOT NULL,
 	`slug` text NOT NULL,
@@ -91,6 +128,7 @@ CREATE TABLE `keys` (
 	`tenant_id` text,
 	`name` text,
 	`peer` integer NOT NULL,
+	`signing_secret` text,
 	`hint` text NOT NULL,
 	`rate_per_second` integer,
 	`created_at` text NOT NULL,
@@ -113,6 +151,21 @@ CREATE TABLE `peers` (
 	`updated_at` text NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE `shares` (
+	`id` text PRIMARY KEY NOT NULL,
+	`app_code` text NOT NULL,
+	`slug` text NOT NULL,
+	`major` integer,
+	`minor` integer,
+	`callback` text,
+	`event` text NOT NULL,
+	`what` text NOT NULL,
+	`with` text NOT NULL,
+	`created_at` text NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX `shares_by_name` ON `shares` (`app_code`,`slug`);--> statement-breakpoint
+CREATE UNIQUE INDEX `shares_once` ON `shares` (`what`,`with`);--> statement-breakpoint
 CREATE TABLE `signing_keys` (
 	`generation` integer PRIMARY KEY NOT NULL,
 	`kid` text NOT NULL,

@@ -2,12 +2,13 @@ import { Hono } from "hono";
 import { Problem, problemResponse, quote } from "./core/problem.ts";
 import { type App, mountRoute } from "./core/router.ts";
 import { reportFault } from "./core/runtime.ts";
-import { authenticate } from "./registry/keys.ts";
+import { authenticate } from "./gateway/authenticate.ts";
+import { audit } from "./registry/audit.ts";
 import { ROUTES } from "./routes.ts";
 
 export const app: App = new Hono();
 
-for (const route of Object.values(ROUTES).flat()) mountRoute(app, route, { authenticate });
+for (const route of Object.values(ROUTES).flat()) mountRoute(app, route, { authenticate, audit });
 
 app.notFound(({ req: { method, path } }) => {
   const allowed = ["GET", "POST", "PUT", "PATCH", "DELETE"].filter(

@@ -3,12 +3,18 @@ import { jsonResponse } from "./core/json.ts";
 import { notFound } from "./core/problem.ts";
 import { defineRoute, type Route } from "./core/route.ts";
 import { replyEnvelope, requestEnvelope } from "./outbound/envelope-shapes.ts";
+import { alertView } from "./platform/alert-routes.ts";
+import { dataChange } from "./platform/data-routes.ts";
+import { installationChange } from "./platform/installation-routes.ts";
 import { manifestShape } from "./registry/manifest/shape.ts";
 
 const SHAPES = new Map<string, z.ZodType>([
   ["manifest.json", manifestShape],
   ["request-envelope.json", requestEnvelope],
   ["reply-envelope.json", replyEnvelope],
+  ["alert.json", alertView],
+  ["tenant-data-change.json", dataChange],
+  ["installation-change.json", installationChange],
 ]);
 
 /** The JSON Schemas of which `schemas/` holds a copy. */

@@ -5,6 +5,8 @@ import { defineRoute, type Route } from "./core/route.ts";
 import { callRoutes } from "./gateway/routes.ts";
 import { deliveryRoutes } from "./ledger/delivery-routes.ts";
 import { logRoutes } from "./ledger/routes.ts";
+import { alertRoutes } from "./platform/alert-routes.ts";
+import { dataRoutes } from "./platform/data-routes.ts";
 import { eventRoutes } from "./platform/event-routes.ts";
 import { installationRoutes } from "./platform/installation-routes.ts";
 import { masterKeyRoutes } from "./platform/master-key-routes.ts";
@@ -13,12 +15,16 @@ import { tenantRoutes } from "./platform/tenant-routes.ts";
 import { poolRoutes } from "./pool/routes.ts";
 import { schemaRoutes } from "./published-schemas.ts";
 import { appRoutes } from "./registry/app-routes.ts";
+import { auditRoutes } from "./registry/audit.ts";
 import { callbackRoutes } from "./registry/callbacks/routes.ts";
+import { catalogueRoutes } from "./registry/catalogue-routes.ts";
 import { certificateRoutes } from "./registry/certificate-routes.ts";
 import { clientRoutes } from "./registry/client-routes.ts";
 import { handlerRoutes } from "./registry/handlers/routes.ts";
 import { manifestRoutes } from "./registry/manifest/routes.ts";
+import { oauthRoutes } from "./registry/oauth-routes.ts";
 import { peerRoutes } from "./registry/peer-routes.ts";
+import { shareRoutes } from "./registry/share-routes.ts";
 import { signingKeyRoutes } from "./registry/signing-key-routes.ts";
 import { vendorRoutes } from "./registry/vendor-routes.ts";
 
@@ -51,16 +57,21 @@ const serviceRoutes: Route[] = [
 /** Every route, under the heading that the API reference gives it. */
 export const ROUTES: Record<string, Route[]> = {
   Calls: callRoutes,
+  Catalogue: catalogueRoutes,
   Events: eventRoutes,
+  Platform: [...alertRoutes, ...dataRoutes],
   Log: [...logRoutes, ...deliveryRoutes],
   Schedules: scheduleRoutes,
   Callbacks: callbackRoutes,
   Handlers: handlerRoutes,
+  Shares: shareRoutes,
   Manifests: manifestRoutes,
   Apps: appRoutes,
   Statistics: poolRoutes,
   Vendors: [...vendorRoutes, ...certificateRoutes],
   Peers: peerRoutes,
+  Audit: auditRoutes,
+  OAuth2: oauthRoutes,
   Clients: clientRoutes,
   Tenants: [...tenantRoutes, ...installationRoutes],
   Service: [...serviceRoutes, ...signingKeyRoutes, ...masterKeyRoutes, ...schemaRoutes],

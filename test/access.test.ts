@@ -17,6 +17,23 @@ const ACCESS = `
   POST /v1/apps/:code/openapi OV
   GET /v1/apps/:code/openapi OVA
   GET /v1/me OVAC*
+  GET /.well-known/oauth-authorization-server public
+  POST /oauth/token public
+  GET /v1/audit OV*
+  GET /v1/catalogue OAC*
+  GET /v1/catalogue/apps OC
+  GET /v1/apps/:code/tenants OVA
+  POST /v1/apps/:code/shares OV
+  GET /v1/apps/:code/shares OV
+  DELETE /v1/apps/:code/shares/:share_id OV
+  POST /v1/tenants/:tenant_id/alerts A
+  GET /v1/tenants/:tenant_id/alerts OACT
+  GET /v1/tenants/:tenant_id/alerts/:alert_id OACT
+  POST /v1/tenants/:tenant_id/alerts/:alert_id/resolve OA
+  GET /v1/tenants/:tenant_id/data OACT
+  GET /v1/tenants/:tenant_id/data/:key OACT
+  PUT /v1/tenants/:tenant_id/data/:key OCT
+  DELETE /v1/tenants/:tenant_id/data/:key OCT
   GET /metrics O
   GET /v1/apps/:code/stats OV
   POST /v1/apps/:code/handlers/:handler_id/rotate OV
@@ -102,7 +119,8 @@ async function newWorld() {
   const handler = await app.addHandler();
   const transaction = await app.logged(await app.call("ping.v1"));
   const tenant = await newTenant();
-  await tenant.install(app);
+  await tenant.install(app, { scopes: ["alerts:write", "data:read"] });
+  await ok("PUT", `/v1/tenants/${tenant.id}/data/plan`, OPERATOR, { value: 1 });
   const schedule = (await app.portal("POST", "/schedules", { callback: app.cti("ping.v1.0"), cron: "0 0 29 2 *" }))
     .body;
   const owners = { vendors: app.vendor.slug, apps: app.code, clients: app.client.id };
@@ -117,6 +135,9 @@ async function newWorld() {
     cti: app.cti("ping.v1.0"),
     handler_id: handler.id,
     name: "acme",
+    key: "plan",
+    alert_id: (await ok("POST", `/v1/tenants/${tenant.id}/alerts`, app.api_key, { title: "Alert" })).id,
+    share_id: (await app.portal("POST", "/shares", { event: `app.${app.code}.thing`, with: "*" })).body.id,
     peer_id: (
       await ok("POST", "/v1/peers", OPERATOR, {
         name: "Peer",
@@ -164,7 +185,8 @@ test.each(ACCESS)("%s %s: %s", async (method, path, allowed) => {
   for (const kind of ["V", "A"]) {
     const status = await statusIn(world, strangers[kind]);
     if (allowed.includes(kind) && allowed.includes("*")) expect(status).toSatisfy(isLetIn);
-    else expect(status, `another's ${kind}`).toBe(allowed.includes(kind) ? 404 : 403);
+    else
+      expect(status, `another's ${kind}`).toBe(allowed.includes(kind) && !path.startsWith("/v1/tenants/") ? 404 : 403);
   }
   if (allowed.includes("T")) expect(await statusIn(world, strangers.T)).toBe(403);
   for (const kind of allowed.includes("C") ? "OVAC" : "OVACT") {

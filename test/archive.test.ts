@@ -104,6 +104,21 @@ describe("masking", () => {
     expect((await app.portal("GET", "/transactions/export")).text + (await archivedText(id))).not.toContain("SECRET");
   });
 
+  test.each([
+    { status: 500, body: '{"message":"Card 4111111111111111 is bad"}' },
+    { payload: { user: 4111111111111111 }, envelope: { response_id: "r4111111111111111" } },
+    { payload: { other: { 4111111111111111: 1 } } },
+    { status: 500, body: `{"message":"${"x ".repeat(495)}4111111111111111"}` },
+  ])("hides a secret number wherever a handler repeats it (%#)", async (step) => {
+    const app = await newApp();
+    await app.declare("x.v1.0", {
+      request: { schema },
+      responses: [{ status: 200, schema: { properties: { other: { additionalProperties: false } } } }],
+    });
+    await app.addHandler({}, step);
+    expect((await app.logged(await app.call("x.v1", { vault: 4111111111111111 }))).text).not.toContain("411111");
+  });
+
   test("hides credentials that a handler repeats", async () => {
     const [app, tenant] = [await newApp(), await newTenant()];
     await tenant.install(app, { secrets: { key: "SECRET-tenant" } });

@@ -249,3 +249,13 @@ test("a full backlog and a key over its rate get 429 with Retry-After", async ()
     expect(Number(refused.headers.get("retry-after"))).toBeGreaterThan(0);
   }
 });
+
+test("calling off a manual retry gives the transaction its status back", async () => {
+  const { app, handler, enqueue, act } = await served([OK]);
+  const answer = await enqueue(1);
+  await app.logged(answer, "succeeded");
+  await app.portal("PATCH", `/handlers/${handler.id}`, { enabled: false });
+  await act(answer, "retry");
+  await act(answer, "cancel");
+  expect((await app.logged(answer, "succeeded")).attempts).toHaveLength(1);
+});

@@ -60,7 +60,7 @@ describe("an event", () => {
       event: { id: body.id, type: "user.locked_out" },
     });
     const rejected = await strict.logged(body.transactions.find((item) => item.status === "rejected").id, "rejected");
-    expect(rejected).toMatchObject({ mode: "event", error: { code: "invalid_payload" } });
+    expect(rejected).toMatchObject({ mode: "event", request: null, error: { code: "invalid_payload" } });
   });
 
   test("that an app asks for later needs a new grant", async () => {

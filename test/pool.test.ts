@@ -156,6 +156,16 @@ describe("hard limits", () => {
     expect((await app.logged(await app.job())).attempts).toMatchObject([{ handler_id: handler.id }]);
   });
 
+  test("one callback's backlog does not starve another", async () => {
+    const app = await newJob();
+    await app.declare("urgent.v1.0");
+    const handler = await app.addHandler({ max_concurrency: 1 }, { delay: 400 });
+    for (let count = 0; count < 60; count++) await app.job(ASYNC);
+    await app.logged(await app.call("urgent.v1", {}, ASYNC), "succeeded");
+    expect((await handler.received()).length).toBeLessThan(30);
+    await app.portal("DELETE", "");
+  });
+
   test("rate_per_second holds in every second", async () => {
     const app = await newJob();
     await app.addHandler({ rate_per_second: 4 });

@@ -48,3 +48,19 @@ export function decodePercents(text: string): string {
     }
   });
 }
+
+export function parseBasic(authorization: string | null): { username: string; password: string } | undefined {
+  try {
+    const text = decodeUtf8(Uint8Array.fromBase64(/^Basic +(\S+)$/i.exec(authorization ?? "")?.[1] ?? "")) ?? "";
+    const colon = text.indexOf(":");
+    return colon < 0 ? undefined : { username: text.slice(0, colon), password: text.slice(colon + 1) };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Takes the same time wherever the two differ. */
+export function isSameSecret(given: string, secret: string): boolean {
+  const [a, b] = [utf8(given), utf8(secret)];
+  return a.length === b.length && crypto.subtle.timingSafeEqual(a, b);
+}

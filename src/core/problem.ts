@@ -114,3 +114,8 @@ export function clip(text: string, length: number): string {
 export function quote(text: string): string {
   return JSON.stringify(clip(text, 120));
 }
+
+/** For text that may repeat a secret. A cut inside one would leave a first part that the log's masking does not recognise. */
+export function clipAtWord(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, text.slice(0, length).search(/["\s][^"\s]*$/) + 1)}…` : text;
+}

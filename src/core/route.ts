@@ -59,6 +59,8 @@ export interface Route<Subject = unknown, Query = unknown, Body = unknown, Answe
   statuses?: number[];
   /** For a POST, PUT, PATCH or DELETE that is everyday traffic and changes no setting. */
   isTraffic?: boolean;
+  /** For such a route that belongs in the audit trail all the same. */
+  isAudited?: boolean;
   handle(
     context: RouteContext,
     input: Input<Subject, Query, Body>,

@@ -4,16 +4,25 @@ import { z } from "zod";
 import { decodeRequestText, parseRequestJson, readRequestBytes, requireJsonMediaType } from "./body.ts";
 import { forgetSettings } from "./cache.ts";
 import type { Caller } from "./caller.ts";
-import { jsonResponse, type ParsedJson } from "./json.ts";
+import { isObject, jsonResponse, type ParsedJson } from "./json.ts";
 import { MAX_NESTING, MIB } from "./limits.ts";
 import { faultsProblem, Problem } from "./problem.ts";
 import { type Route, type RouteContext, WithStatus } from "./route.ts";
-import { type Env, type Runtime, runtimeOf } from "./runtime.ts";
+import { type Env, type Runtime, reportFault, runtimeOf } from "./runtime.ts";
 import { checkShape, explainIssue, faultsOfIssues } from "./shape.ts";
 
 export type App = Hono<{ Bindings: Env }>;
 
+/** A request that has changed something through the portal API. */
+export interface Change {
+  route: Route;
+  context: RouteContext;
+  body: unknown;
+  response: Response;
+}
+
 export interface RouterHooks {
+  audit(change: Change): Promise<void>;
   authenticate(runtime: Runtime, request: Request): Promise<Caller>;
 }
 
@@ -37,10 +46,20 @@ export function mountRoute(app: App, route: Route, hooks: RouterHooks): void {
     const query = queryShape && (await readQuery(c, queryShape));
     const document = route.body && (await readDocument(c.req.raw));
     const body = route.body && checkShape(route.body, document?.value, route.bodyCode);
+    const changesSettings = route.method !== "GET" && !route.isTraffic;
     try {
-      return respond(route, await route.handle(context, { subject, query, body, document: document as ParsedJson }));
+      const response = respond(
+        route,
+        await route.handle(context, { subject, query, body, document: document as ParsedJson }),
+      );
+      const isDryRun = [query, body].some((input) => isObject(input) && input.dry_run === true);
+      if ((changesSettings || route.isAudited) && !isDryRun) {
+        // The change has been made, and its answer may hold a secret that is shown only once.
+        await hooks.audit({ route, context, body: document?.value, response }).catch(reportFault);
+      }
+      return response;
     } finally {
-      if (route.method !== "GET" && !route.isTraffic) forgetSettings();
+      if (changesSettings) forgetSettings();
     }
   });
 }

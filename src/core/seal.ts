@@ -31,8 +31,7 @@ export async function seal(env: Env, owner: string, plaintext: string): Promise<
 
 export async function unseal(env: Env, owner: string, sealed: string): Promise<string> {
   const [format, version, data = ""] = sealed.split(".");
-  const others = (env.RINGBACK_OTHER_MASTER_KEYS ?? "").split(",").map((secret) => secret.trim());
-  for (const secret of [env.RINGBACK_MASTER_KEY, ...others.filter(Boolean)]) {
+  for (const secret of masterSecrets(env)) {
     const master = await deriveKey(secret);
     if (format !== FORMAT || master.version !== version) continue;
     const bytes = Uint8Array.fromBase64(data);
@@ -55,13 +54,34 @@ export async function reseal(env: Env, owner: string, sealed: string): Promise<s
   return seal(env, owner, await unseal(env, owner, sealed));
 }
 
+/** A secret for another purpose from each master key, the present one first. */
+export function derivedSecrets(env: Env, purpose: string): Promise<Uint8Array[]> {
+  return Promise.all(
+    masterSecrets(env).map(
+      async (secret) => new Uint8Array(await crypto.subtle.deriveBits(hkdf(purpose), await materialOf(secret), 256)),
+    ),
+  );
+}
+
+function masterSecrets(env: Env): string[] {
+  const others = (env.RINGBACK_OTHER_MASTER_KEYS ?? "").split(",").map((secret) => secret.trim());
+  return [env.RINGBACK_MASTER_KEY, ...others.filter(Boolean)];
+}
+
+function materialOf(secret: string): Promise<CryptoKey> {
+  return crypto.subtle.importKey("raw", utf8(secret), "HKDF", false, ["deriveKey", "deriveBits"]);
+}
+
+function hkdf(purpose: string): SubtleCryptoDeriveKeyAlgorithm {
+  return { name: "HKDF", hash: "SHA-256", salt: utf8("ringback"), info: utf8(purpose) };
+}
+
 async function deriveKey(secret: string): Promise<MasterKey> {
   const known = derivedKeys.get(secret);
   if (known) return known;
-  const material = await crypto.subtle.importKey("raw", utf8(secret), "HKDF", false, ["deriveKey", "deriveBits"]);
-  const purpose = (info: string) => ({ name: "HKDF", hash: "SHA-256", salt: utf8("ringback"), info: utf8(info) });
-  const version = new Uint8Array(await crypto.subtle.deriveBits(purpose("version"), material, 32)).toHex();
+  const material = await materialOf(secret);
+  const version = new Uint8Array(await crypto.subtle.deriveBits(hkdf("version"), material, 32)).toHex();
   const cipher = { name: "AES-GCM", length: 256 };
-  const key = await crypto.subtle.deriveKey(purpose("seal"), material, cipher, false, ["encrypt", "decrypt"]);
+  const key = await crypto.subtle.deriveKey(hkdf("seal"), material, cipher, false, ["encrypt", "decrypt"]);
   return derivedKeys.set(secret, { version, key });
 }

@@ -28,7 +28,8 @@ async function callHandler(
   opened: Transaction,
 ): Promise<{ answer: Response; logged: Transaction }> {
   const { callback, contract, handlers } = target;
-  const call = { ...callOf(opened, target, installation), via: chain?.via, forwardedCredentials: chain?.credentials };
+  const forwarded = chain && { via: chain.via, callingApp: chain.callingApp, forwardedCredentials: chain.credentials };
+  const call = { ...callOf(opened, target, installation), ...forwarded };
   const timeoutMs = Math.min(callback.settings.timeout_ms, chain?.timeoutMs ?? Number.POSITIVE_INFINITY);
   const dispatched = await dispatch(runtime, call, handlers, synchronousRules(call, timeoutMs));
   const outcomes = "outcomes" in dispatched ? dispatched.outcomes : [];

@@ -11,6 +11,7 @@ export interface Chain {
   /** The public URLs of the gateways so far. */
   via: string[];
   timeoutMs: number;
+  callingApp?: string;
   credentials: TenantHeaders;
 }
 
@@ -35,5 +36,6 @@ export function chainOf(env: Env, caller: Caller, headers: Headers, options: Cal
       "A call from a peer is synchronous, with a request id and a timeout, and no Idempotency-Key.",
     );
   }
-  return { requestId, via, timeoutMs, credentials: forwardedTenantHeaders(headers) };
+  const callingApp = /^\w+\.\w+$/.exec(headers.get(CHAIN_HEADERS.callingApp) ?? "")?.[0];
+  return { requestId, via, timeoutMs, callingApp, credentials: forwardedTenantHeaders(headers) };
 }

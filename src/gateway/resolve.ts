@@ -3,14 +3,19 @@ import { appCodeOf, type CallbackReference, formatSegment } from "../core/cti.ts
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { type Callback, findVersions } from "../registry/callbacks/store.ts";
+import { covers, sharesWith } from "../registry/shares.ts";
 import { type Target, targetAmong } from "../registry/target.ts";
 
 /** Finds the callback that a CTI means to this caller. One that the caller may not use is a 404, like one that is not there. */
 export async function resolveTarget(runtime: Runtime, caller: Caller, reference: CallbackReference): Promise<Target> {
   const isOwner = managesOrIs(caller, appCodeOf(reference));
+  const shares =
+    caller.kind === "app" && !isOwner ? await sharesWith(runtime, caller.id, appCodeOf(reference), reference.name) : [];
   // A draft must be named in full, so that it never takes over the calls of a major version.
   const visible = (await findVersions(runtime, reference)).filter((version) =>
-    version.state === "draft" ? isOwner && reference.minor !== undefined : isOwner || caller.kind === "client",
+    version.state === "draft"
+      ? isOwner && reference.minor !== undefined
+      : isOwner || caller.kind === "client" || shares.some((share) => covers(share, version)),
   );
   const target = await targetAmong(runtime, visible);
   if (!target) throw new Problem("not_found", `There is no callback ${formatSegment(reference)} for this key.`);

@@ -1,12 +1,10 @@
 import type { Runtime } from "../core/runtime.ts";
 import { loadOf } from "../pool/load.ts";
-import { shortCallbackId, type Transaction } from "./transaction.ts";
+import { appOf, type Transaction } from "./transaction.ts";
 
 /** Tells the statistics and Logpush that a transaction has finished. */
 export function announce(runtime: Runtime, transaction: Transaction): void {
-  const { callback_id, status, attempts } = transaction;
-  const appCode = shortCallbackId(callback_id).split(".", 2).join(".");
-  loadOf(appCode).countFinished(runtime, status, attempts.at(-1)?.duration_ms);
+  loadOf(appOf(transaction)).countFinished(runtime, transaction.status, transaction.attempts.at(-1)?.duration_ms);
   if (runtime.env.RINGBACK_LOG_LINES !== "off") console.log(logLine(transaction));
 }
 

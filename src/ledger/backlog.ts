@@ -8,6 +8,8 @@ export interface Delivery extends Stored {
   orderingKey?: string;
   /** How long an attempt may hold it. */
   leaseMs: number;
+  eventDepth?: number;
+  delayMs?: number;
 }
 
 export type DeliveryState = {
@@ -54,14 +56,22 @@ export class Backlog {
     return new TextDecoder().decode(joinParts(parts));
   }
 
-  add({ entry, line, lane, orderingKey, leaseMs }: Delivery, now: number): void {
+  add({ entry, line, lane, orderingKey, leaseMs, eventDepth, delayMs = 0 }: Delivery, now: number): void {
     const lastPlace = "SELECT max(place) AS place FROM deliveries WHERE ordering_key = ?";
     const ahead =
       orderingKey === undefined ? null : this.#sql.exec<{ place: number | null }>(lastPlace, orderingKey).one().place;
     this.#count(1, line.length);
     this.#sql.exec(
-      "INSERT INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, ?)",
-      ...[...entry, lane, orderingKey ?? null, (ahead ?? 0) + 1, ahead === null ? now : null, leaseMs],
+      "INSERT INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, ?, ?)",
+      ...[
+        ...entry,
+        lane,
+        orderingKey ?? null,
+        (ahead ?? 0) + 1,
+        ahead === null ? now + delayMs : null,
+        leaseMs,
+        eventDepth ?? null,
+      ],
       this.#inlineOrSpill(entry[0], line),
     );
   }
@@ -108,6 +118,17 @@ export class Backlog {
   head(lane: string, count: number): { id: string; due_at: number }[] {
     const query = "SELECT id, due_at FROM deliveries WHERE lane = ? AND due_at IS NOT NULL ORDER BY due_at LIMIT ?";
     return this.#sql.exec<{ id: string; due_at: number }>(query, lane, count).toArray();
+  }
+
+  /** The depths of a tenant's events that are in flight in a lane, among its first `count`. */
+  eventDepthsInFlight(lane: string, count: number, tenant: string, now: number): number[] {
+    const head =
+      "SELECT tenant, leased_until, event_depth FROM deliveries WHERE lane = ? AND due_at IS NOT NULL ORDER BY due_at LIMIT ?";
+    const query = `SELECT event_depth FROM (${head}) WHERE tenant = ? AND leased_until > ? AND event_depth IS NOT NULL`;
+    return this.#sql
+      .exec<{ event_depth: number }>(query, lane, count, tenant, now)
+      .toArray()
+      .map((row) => row.event_depth);
   }
 
   search(filter: Filter, limit: number): Match[] {

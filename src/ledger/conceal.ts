@@ -1,3 +1,4 @@
+import { type Failure, pointerTo } from "../core/problem.ts";
 import type { Env } from "../core/runtime.ts";
 import { seal, unseal } from "../core/seal.ts";
 import type { Attempt, Outcome } from "../outbound/call.ts";
@@ -6,9 +7,9 @@ import { MASK } from "../schema/mask.ts";
 import type { Transaction } from "./transaction.ts";
 
 /** Shorter texts turn up by chance, and masking them would garble the log. */
-const MIN_SECRET_LENGTH = 6;
+const MIN_SECRET_LENGTH = 4;
 const MAX_SECRETS = 100;
-const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
 /**
  * A transaction as it may be stored and shown: secret values masked, and credentials too where a handler repeats them.
@@ -20,28 +21,46 @@ export async function conceal(
   contract: Contract,
   outcomes: Outcome[] = [],
 ): Promise<Transaction> {
-  const { request, response, status } = transaction;
+  const { request, response, response_id, status } = transaction;
   const maskedRequest =
     request === undefined ? undefined : contract.request?.rule?.mask?.(request, status === "rejected");
   const maskedResponse = response === undefined ? undefined : outcomes.at(-1)?.reply?.rule?.mask?.(response, false);
-  const secrets = [...outcomes.flatMap((outcome) => outcome.credentials), ...(maskedRequest?.secrets ?? [])]
-    .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
-    .slice(0, MAX_SECRETS);
+  // A refused payload has had all its unknown values masked, which are no secrets to look for in our own messages.
+  const secrets =
+    status === "rejected"
+      ? []
+      : [
+          ...outcomes.flatMap((outcome) => outcome.credentials),
+          ...(maskedRequest?.secrets ?? []),
+          ...(maskedResponse?.secrets ?? []),
+        ]
+          .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
+          .slice(0, MAX_SECRETS);
 
   const shownRequest = maskedRequest?.text ?? request;
   const shownResponse = response && withoutSecretStrings(maskedResponse?.text ?? response, secrets);
-  const isAsItWas = shownRequest === request && shownResponse === response;
+  const shownId = response_id && scrub(response_id, secrets);
+  const isAsItWas = shownRequest === request && shownResponse === response && shownId === response_id;
   if (isAsItWas && transaction.attempts.every((attempt) => !attempt.error)) return transaction;
 
   const originals = {
+    response_id,
     request: shownRequest === request ? undefined : request,
     response: shownResponse === response ? undefined : response,
   };
   const sealed =
     isAsItWas || status === "rejected" ? undefined : await seal(env, transaction.id, JSON.stringify(originals));
   const attempts = transaction.attempts.map((attempt) => scrubAttempt(attempt, secrets));
-  const error = transaction.error && { ...transaction.error, detail: scrub(transaction.error.detail, secrets) };
-  return { ...transaction, request: shownRequest, response: shownResponse, sealed, attempts, error };
+  const error = transaction.error && scrubFailure(transaction.error, secrets);
+  return {
+    ...transaction,
+    request: shownRequest,
+    response: shownResponse,
+    response_id: shownId,
+    sealed,
+    attempts,
+    error,
+  };
 }
 
 export async function reveal(env: Env, { sealed, ...transaction }: Transaction): Promise<Transaction> {
@@ -51,7 +70,7 @@ export async function reveal(env: Env, { sealed, ...transaction }: Transaction):
 function withoutSecretStrings(json: string, secrets: string[]): string {
   const present = secrets.map(inJson).filter((secret) => json.includes(secret));
   if (present.length === 0) return json;
-  return json.replace(JSON_STRING, (literal) =>
+  return json.replace(STRING_OR_NUMBER, (literal) =>
     present.some((secret) => literal.includes(secret)) ? `"${MASK}"` : literal,
   );
 }
@@ -59,9 +78,16 @@ function withoutSecretStrings(json: string, secrets: string[]): string {
 function scrubAttempt({ error, rejected_reply, ...attempt }: Attempt, secrets: string[]): Attempt {
   return {
     ...attempt,
-    error: error && { ...error, detail: scrub(error.detail, secrets) },
+    error: error && scrubFailure(error, secrets),
     rejected_reply: rejected_reply && scrub(rejected_reply, secrets),
   };
+}
+
+function scrubFailure(failure: Failure, secrets: string[]): Failure {
+  // A pointer is made of keys, and a handler may have used a secret as one.
+  const inPointer = [...secrets, ...secrets.map((secret) => pointerTo([secret]).slice(1))];
+  const errors = failure.errors?.map((fault) => ({ ...fault, pointer: scrub(fault.pointer, inPointer) }));
+  return { ...failure, errors, detail: scrub(failure.detail, inPointer) };
 }
 
 function scrub(text: string, secrets: string[]): string {

@@ -11,7 +11,7 @@ import { leaseMsOf } from "./enqueue.ts";
 import type { DueMessage } from "./queue.ts";
 import { callOf, reopen } from "./reopen.ts";
 import { backoffMs, retryAfterMs } from "./retry-policy.ts";
-import { type Transaction, toStored, withOutcomes } from "./transaction.ts";
+import { finished, stopped, type Transaction, toStored, withOutcomes } from "./transaction.ts";
 
 /** Outcomes that come this close together are reported in one call. */
 const GATHER_MS = 10;
@@ -51,11 +51,12 @@ async function deliver(runtime: Runtime, lease: Lease, deadline: number): Promis
     return await attemptDelivery(runtime, lease, stored, deadline);
   } catch (error) {
     if (error instanceof Problem && error.failure.code !== "unavailable") {
-      return finish(runtime, lease, { ...stored, status: "canceled", cancel_reason: error.message });
+      return finish(runtime, lease, stopped(stored, error.message));
     }
     // Our own fault costs no attempt. The delivery steps back, so that it does not block those behind it.
     reportFault(error);
-    return { id, token, retry: toStored(stored), inMs: RETRY_AFTER_OWN_FAULT_MS, leaseMs: durationMs };
+    const shown = error instanceof Problem ? { ...stored, error: error.failure } : stored;
+    return { id, token, retry: toStored(shown), inMs: RETRY_AFTER_OWN_FAULT_MS, leaseMs: durationMs };
   }
 }
 
@@ -75,8 +76,13 @@ async function attemptDelivery(
     return { id, token, retry: toStored(stored), inMs: 0, leaseMs: leaseMsOf(callback) };
   }
   const { retry } = callback.settings;
-  const isLastChance = stored.is_manual_retry || stored.attempts.length + 1 >= retry.max_attempts;
-  const rules = { timeoutMs, canRepeat: !isLastChance, failsOver: () => false };
+  const isLastChance = stored.retried_from !== undefined || stored.attempts.length + 1 >= retry.max_attempts;
+  const rules = {
+    timeoutMs,
+    canRepeat: !isLastChance,
+    failsOver: () => false,
+    lane: `${ledgerOfId(id)}/${callback.id}`,
+  };
   const dispatched = await dispatch(runtime, callOf(revealed, target, installation), handlers, rules);
   if ("obstacle" in dispatched) return { id, token, waitMs: dispatched.waitMs };
   const [outcome] = dispatched.outcomes as [Outcome];
@@ -100,7 +106,7 @@ async function attemptDelivery(
 }
 
 function finish(runtime: Runtime, { id, token }: Lease, transaction: Transaction): Settlement {
-  const finished = { ...transaction, finished_at: isoTime(), next_attempt_at: undefined };
-  announce(runtime, finished);
-  return { id, token, finished: toStored(finished) };
+  const done = finished(transaction);
+  announce(runtime, done);
+  return { id, token, finished: toStored(done) };
 }

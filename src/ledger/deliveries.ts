@@ -1,9 +1,9 @@
-import { isoTime, type Runtime } from "../core/runtime.ts";
+import type { Runtime } from "../core/runtime.ts";
 import { announce } from "./announce.ts";
 import { Backlog, type Delivery, type DeliveryState } from "./backlog.ts";
 import type { Journal } from "./journal.ts";
 import { Lanes } from "./lanes.ts";
-import { type Stored, type Transaction, toStored } from "./transaction.ts";
+import { type Status, type Stored, stopped, toStored } from "./transaction.ts";
 
 export interface Lease {
   id: string;
@@ -92,21 +92,14 @@ export class Deliveries {
   }
 
   /** One that is in flight cannot be called back: it is canceled when that attempt ends, unless the attempt finishes it. */
-  cancel(id: string, reason: string, now: number): "canceled" | "in_flight" | "finished" {
+  cancel(id: string, reason: string, now: number, status?: Status): "canceled" | "in_flight" | "finished" {
     const state = this.backlog.find(id);
     if (!state) return "finished";
     if (state.leased_until > now) {
       this.backlog.setCancelReason(id, reason);
       return "in_flight";
     }
-    const pending: Transaction = JSON.parse(this.backlog.line(id) as string);
-    const canceled: Transaction = {
-      ...pending,
-      status: "canceled",
-      cancel_reason: reason,
-      finished_at: isoTime(now),
-      next_attempt_at: undefined,
-    };
+    const canceled = stopped(JSON.parse(this.backlog.line(id) as string), reason, status);
     this.#remove(state, now);
     this.#record([toStored(canceled)]);
     announce(this.#runtime, canceled);

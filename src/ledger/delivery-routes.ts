@@ -29,6 +29,7 @@ export const deliveryRoutes: Route[] = [
     answer: acceptedView,
     statuses: [202],
     isTraffic: true,
+    isAudited: true,
     async handle({ runtime }, { subject: { app, transaction } }) {
       const [refusal] = await retryManually(runtime, app, [transaction]);
       if (refusal) throw refusal;
@@ -54,6 +55,7 @@ export const deliveryRoutes: Route[] = [
       next_cursor: z.string().nullable().describe("Set when older ones match too."),
     }),
     isTraffic: true,
+    isAudited: true,
     async handle({ runtime }, { subject: app, body }) {
       const { items, next_cursor } = await collectMatches(
         runtime.env,
@@ -89,7 +91,8 @@ export const deliveryRoutes: Route[] = [
     answer: transactionView,
     statuses: [200, 202],
     isTraffic: true,
-    async handle({ runtime: { env }, caller }, { subject: { app, transaction, isOwner } }) {
+    isAudited: true,
+    async handle({ runtime: { env }, caller }, { subject: { app, transaction, viewer } }) {
       const { id } = transaction;
       const result = await withLedger(env, ledgerOfId(id) as string, (ledger) =>
         ledger.cancel(id, `The ${caller.kind} canceled it.`),
@@ -98,7 +101,7 @@ export const deliveryRoutes: Route[] = [
       if (result === "finished" && now.status !== "canceled") {
         throw new Problem("conflict", `Only a pending transaction can be canceled, and this one is ${now.status}.`);
       }
-      return jsonResponse(showTransaction(now, isOwner), result === "in_flight" ? 202 : 200);
+      return jsonResponse(showTransaction(now, viewer), result === "in_flight" ? 202 : 200);
     },
   }),
 ];

@@ -19,7 +19,13 @@ export function leaseMsOf(callback: Callback): number {
 export function toDelivery(transaction: Transaction, callback: Callback): Delivery {
   const { ordering_key, tenant_id, callback_id } = transaction;
   const orderingKey = ordering_key === undefined ? undefined : `${tenant_id}/${ordering_key}`;
-  return { ...toStored(transaction), lane: shortCallbackId(callback_id), orderingKey, leaseMs: leaseMsOf(callback) };
+  return {
+    ...toStored(transaction),
+    lane: shortCallbackId(callback_id),
+    orderingKey,
+    leaseMs: leaseMsOf(callback),
+    eventDepth: transaction.event?.depth,
+  };
 }
 
 export function backlogFull(app: AppRow): Problem {
@@ -27,8 +33,14 @@ export function backlogFull(app: AppRow): Problem {
 }
 
 /** Returns once the Ledger has committed. Storing the same id again changes nothing. */
-export async function enqueue(env: Env, app: AppRow, callback: Callback, transaction: Transaction): Promise<void> {
-  const delivery = toDelivery(transaction, callback);
+export async function enqueue(
+  env: Env,
+  app: AppRow,
+  callback: Callback,
+  transaction: Transaction,
+  delayMs = 0,
+): Promise<void> {
+  const delivery = { ...toDelivery(transaction, callback), delayMs };
   const admission = await withLedger(env, ledgerOfId(transaction.id) as string, (ledger) =>
     ledger.accept(delivery, app.max_backlog),
   );

@@ -11,7 +11,8 @@ export const LEDGER_FORMAT: string[] = [
    CREATE TABLE deliveries (
      id TEXT PRIMARY KEY, status TEXT NOT NULL, callback TEXT NOT NULL, tenant TEXT NOT NULL, caller TEXT NOT NULL,
      mode TEXT NOT NULL, size INTEGER NOT NULL, lane TEXT NOT NULL, ordering_key TEXT, place INTEGER, due_at INTEGER,
-     lease_ms INTEGER NOT NULL, leased_until INTEGER NOT NULL DEFAULT 0, cancel_reason TEXT, line TEXT
+     lease_ms INTEGER NOT NULL, leased_until INTEGER NOT NULL DEFAULT 0, cancel_reason TEXT,
+     event_depth INTEGER, line TEXT
    ) WITHOUT ROWID;
    CREATE INDEX due ON deliveries (lane, due_at) WHERE due_at IS NOT NULL;
    CREATE INDEX ordered ON deliveries (ordering_key, place) WHERE ordering_key IS NOT NULL;

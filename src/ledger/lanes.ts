@@ -64,6 +64,13 @@ export class Lanes {
     return { ids, wakeAt };
   }
 
+  shallowestEventInFlight(tenant: string, now: number): number | undefined {
+    const depths = [...this.#lanes.keys()].flatMap((name) =>
+      this.#backlog.eventDepthsInFlight(name, MAX_WINDOW, tenant, now),
+    );
+    return depths.length > 0 ? Math.min(...depths) : undefined;
+  }
+
   leased(name: string, id: string, until: number): void {
     this.open(name).outstanding.set(id, until);
   }

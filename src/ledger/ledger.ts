@@ -10,6 +10,7 @@ import { Journal, SEGMENT_BYTES } from "./journal.ts";
 import { REQUEUE_AFTER_MS } from "./lanes.ts";
 import { queueDeliveries } from "./queue.ts";
 import { EVERYTHING, type Filter, type Matches, mergeMatches, searchJournal } from "./search.ts";
+import type { Status } from "./transaction.ts";
 import { findLine, type IndexEntry, type Stored } from "./transaction.ts";
 import { archiveDelayMs, runUpkeep } from "./upkeep.ts";
 
@@ -100,6 +101,10 @@ export class Ledger extends DurableObject<Env> {
     });
   }
 
+  shallowestEventInFlight(tenant: string): number | undefined {
+    return this.#deliveries.lanes.shallowestEventInFlight(tenant, Date.now());
+  }
+
   claim(ids: string[]): Lease[] {
     return this.#deliveries.claim(ids, Date.now());
   }
@@ -110,8 +115,8 @@ export class Ledger extends DurableObject<Env> {
     this.#planUpkeep();
   }
 
-  cancel(id: string, reason: string): ReturnType<Deliveries["cancel"]> {
-    const result = this.#deliveries.cancel(id, reason, Date.now());
+  cancel(id: string, reason: string, status?: Status): ReturnType<Deliveries["cancel"]> {
+    const result = this.#deliveries.cancel(id, reason, Date.now(), status);
     this.#pumpSoon();
     this.#planUpkeep();
     return result;

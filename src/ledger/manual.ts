@@ -34,9 +34,10 @@ async function revival(runtime: Runtime, transaction: Transaction): Promise<Deli
   if (status !== "succeeded" && status !== "failed") {
     throw new Problem("conflict", `Only a succeeded or failed transaction can be retried, and this one is ${status}.`);
   }
+  if (transaction.is_from_peer) throw new Problem("conflict", "A peer gateway passed this call on. Retry it there.");
   const { callback } = (await reopen(runtime, transaction)).target;
   if (callback.state === "retired") throw new Problem("conflict", `${callback.id} has been retired.`);
-  return toDelivery({ ...transaction, status: "pending", finished_at: undefined, is_manual_retry: true }, callback);
+  return toDelivery({ ...transaction, status: "pending", finished_at: undefined, retried_from: status }, callback);
 }
 
 const CANCELED_AT_A_TIME = 500;

@@ -1,10 +1,11 @@
-import { appCodeOf, parseCallbackReference } from "../core/cti.ts";
+import { parseCallbackReference } from "../core/cti.ts";
 import { notFound } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { Call } from "../outbound/call.ts";
-import { eventScope, findInstallation, type Installation, requireInstalled } from "../registry/installations.ts";
+import type { Installation } from "../registry/installations.ts";
 import { findExactTarget, type Target } from "../registry/target.ts";
-import { GATEWAY_CALLER, type Transaction } from "./transaction.ts";
+import { requirePermission } from "./permission.ts";
+import { callingAppOf, type Transaction } from "./transaction.ts";
 
 /** The callback of a stored transaction, if the transaction may still be sent. Throws a problem that says why not. */
 export async function reopen(
@@ -14,10 +15,7 @@ export async function reopen(
   const reference = parseCallbackReference(transaction.callback_id);
   const target = await findExactTarget(runtime, reference);
   if (!target) throw notFound("callback any more");
-  if (transaction.caller === GATEWAY_CALLER)
-    return { target, installation: await findInstallation(runtime, transaction.tenant_id, target.app.code) };
-  const scope = transaction.event && eventScope(transaction.event.type);
-  return { target, installation: await requireInstalled(runtime, transaction.tenant_id, appCodeOf(reference), scope) };
+  return { target, installation: await requirePermission(runtime, transaction, target.callback) };
 }
 
 /** `transaction` must hold its real payload. */
@@ -30,6 +28,7 @@ export function callOf(transaction: Transaction, { callback, contract }: Target,
     tenantId: transaction.tenant_id,
     traceparent: transaction.traceparent,
     event: transaction.event,
+    callingApp: callingAppOf(transaction),
     payload: contract.request && transaction.request,
     tenantCredentials: installation?.credentials,
   };

@@ -1,4 +1,5 @@
 import { utf8 } from "../core/bytes.ts";
+import type { Caller } from "../core/caller.ts";
 import { CALLER_KINDS, callerName, managesOrIs } from "../core/caller.ts";
 import { jsonResponse } from "../core/json.ts";
 import { pageOf, pageQuery, pageText } from "../core/page.ts";
@@ -9,12 +10,13 @@ import { ledgerKeyOf, ledgerOfId } from "./address.ts";
 import { filterShape, toFilter, transactionCursor } from "./filter.ts";
 import { listTransactions, readTransactions } from "./reader.ts";
 import type { Transaction } from "./transaction.ts";
+import type { Viewer } from "./view.ts";
 import { showTransaction, transactionView } from "./view.ts";
 
 export interface Visible {
   app: AppRow;
   transaction: Transaction;
-  isOwner: boolean;
+  viewer: Viewer;
 }
 
 /** A transaction is seen by the app that was called, its vendor, the operator, and whoever started it. */
@@ -24,9 +26,16 @@ export async function visibleTransaction({ runtime, caller, param }: RouteContex
   // The app is looked up first, so that a made-up id creates no Durable Object.
   const app = ledger === undefined ? undefined : await findAppOfLedger(runtime, ledgerKeyOf(ledger));
   const [transaction] = app ? await readTransactions(runtime.env, app, [id]) : [];
-  const isOwner = app !== undefined && managesOrIs(caller, app.code);
-  if (!app || !transaction || !(isOwner || transaction.caller === callerName(caller))) throw notFound("transaction");
-  return { app, transaction, isOwner };
+  const viewer = app && transaction && viewerOf(caller, app, transaction);
+  if (!app || !transaction || !viewer) throw notFound("transaction");
+  return { app, transaction, viewer };
+}
+
+function viewerOf(caller: Caller, app: AppRow, transaction: Transaction): Viewer | undefined {
+  if (managesOrIs(caller, app.code)) return "owner";
+  if (transaction.caller !== callerName(caller)) return undefined;
+  // What another app answers to an event is not for the app that emitted it.
+  return caller.kind === "client" ? "client" : transaction.event ? undefined : "other_app";
 }
 
 const NDJSON = "application/x-ndjson";
@@ -40,7 +49,7 @@ export const logRoutes: Route[] = [
     access: CALLER_KINDS,
     subject: visibleTransaction,
     answer: transactionView,
-    handle: async (_context, { subject }) => jsonResponse(showTransaction(subject.transaction, subject.isOwner)),
+    handle: async (_context, { subject }) => jsonResponse(showTransaction(subject.transaction, subject.viewer)),
   }),
   defineRoute({
     id: "listTransactions",
@@ -53,7 +62,7 @@ export const logRoutes: Route[] = [
     answer: pageOf(transactionView),
     async handle({ runtime }, { subject, query }) {
       const page = await listTransactions(runtime.env, subject, toFilter(query), query.limit);
-      return jsonResponse(pageText(page, (transaction) => showTransaction(transaction, true)));
+      return jsonResponse(pageText(page, (transaction) => showTransaction(transaction, "owner")));
     },
   }),
   defineRoute({
@@ -73,7 +82,7 @@ export const logRoutes: Route[] = [
       async function* lines(): AsyncGenerator<Uint8Array> {
         for (let page = first; ; page = await pageAfter(page.next_cursor)) {
           // A line break in JSON text can only be white space.
-          yield utf8(page.items.map((item) => `${showTransaction(item, true).replace(/[\r\n]/g, " ")}\n`).join(""));
+          yield utf8(page.items.map((item) => `${showTransaction(item, "owner").replace(/[\r\n]/g, " ")}\n`).join(""));
           if (page.next_cursor === null) return;
         }
       }

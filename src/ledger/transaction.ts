@@ -27,11 +27,14 @@ export interface Transaction {
   status: Status;
   request_id: string;
   traceparent?: string;
-  event?: { id: string; type: string };
+  /** `scope` is one that the app needs, beyond the event's own, to hear this one. */
+  event?: { id: string; type: string; depth: number; scope?: string };
   ordering_key?: string;
   next_attempt_at?: string;
-  /** It gets one attempt, whatever the policy says. */
-  is_manual_retry?: true;
+  /** During a manual retry, which gets one attempt whatever the policy says: the status that it had. */
+  retried_from?: Status;
+  /** A peer passed it on, and that gateway does the retrying. */
+  is_from_peer?: true;
   cancel_reason?: string;
   /** JSON text, kept as a string so that it is never parsed and written again. */
   request?: string;
@@ -93,6 +96,31 @@ export function findLine(lines: string, id: string, which: "first" | "last"): st
   const first = lines.startsWith(beginning) ? 0 : lines.indexOf(`\n${beginning}`) + 1;
   const start = which === "first" ? first : lines.lastIndexOf(`\n${beginning}`) + 1;
   return lines.startsWith(beginning, start) ? lines.slice(start, lines.indexOf("\n", start)) : undefined;
+}
+
+/** Calling off a manual retry does not undo what happened before it. */
+export function stopped(transaction: Transaction, reason: string, status: Status = "canceled"): Transaction {
+  return finished(
+    transaction.retried_from
+      ? { ...transaction, status: transaction.retried_from }
+      : { ...transaction, status, cancel_reason: reason },
+  );
+}
+
+export function finished(transaction: Transaction): Transaction {
+  return { ...transaction, finished_at: isoTime(), next_attempt_at: undefined, retried_from: undefined };
+}
+
+export function appOf({ callback_id }: Transaction): string {
+  return shortCallbackId(callback_id).split(".", 2).join(".");
+}
+
+/** The app that made this call, if it is another than the one called. */
+export function callingAppOf(transaction: Transaction): string | undefined {
+  const { caller, event } = transaction;
+  return !event && caller.startsWith("app:") && caller !== `app:${appOf(transaction)}`
+    ? caller.slice("app:".length)
+    : undefined;
 }
 
 /** The part of a CTI after "~". */

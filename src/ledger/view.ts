@@ -29,7 +29,7 @@ const fields = z.object({
   mode: z.enum(MODES),
   status: z.enum(STATUSES),
   request_id: z.string(),
-  event: z.object({ id: z.string(), type: z.string() }).optional(),
+  event: z.object({ id: z.string(), type: z.string(), depth: z.int() }).optional(),
   ordering_key: z.string().optional(),
   next_attempt_at: time.optional(),
   cancel_reason: z.string().optional(),
@@ -44,9 +44,18 @@ export const transactionView = fields
   .extend({ request: z.unknown().describe("The payload."), response: z.unknown().describe("The payload.") })
   .meta({ id: "Transaction" });
 
-/** A transaction as JSON text, with its payloads exactly as they were sent. Only its owner sees what was never validated. */
-export function showTransaction(transaction: Transaction, isOwner: boolean): string {
-  const attempts = isOwner ? transaction.attempts : transaction.attempts.map(({ rejected_reply: _, ...rest }) => rest);
+export type Viewer = "owner" | "client" | "other_app";
+
+/**
+ * A transaction as JSON text, with its payloads exactly as they were sent.
+ * Only its owner sees what was never validated, and another app sees nothing of the owner's handlers.
+ */
+export function showTransaction(transaction: Transaction, viewer: Viewer): string {
+  const attempts = transaction.attempts.map(({ handler_id, rejected_reply, ...rest }) => ({
+    ...rest,
+    handler_id: viewer === "other_app" ? null : handler_id,
+    rejected_reply: viewer === "owner" ? rejected_reply : undefined,
+  }));
   const { request = "null", response = "null" } = transaction;
   return stringifyWith(fields.parse({ ...transaction, attempts }), { request, response });
 }

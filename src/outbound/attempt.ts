@@ -1,5 +1,6 @@
 import { KIB } from "../core/limits.ts";
 import type { Failure } from "../core/problem.ts";
+import { clipAtWord } from "../core/problem.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import type { Handler } from "../registry/handlers/store.ts";
@@ -69,12 +70,10 @@ function isTransient({ code, handler_status: status = 0 }: Failure, isDeclared: 
   return !isDeclared || status === 429 || status >= 500;
 }
 
-const EXCERPT_BYTES = 2 * KIB;
+const EXCERPT_CHARS = 2 * KIB;
 
 /** Helps a vendor see what went wrong. A refused reply cannot be masked by its schema, so none is kept where secrets are declared. */
 function excerptOf(body: Uint8Array | undefined, { request, responses = [] }: Contract): string | undefined {
   if (!body?.length || [request, ...responses].some((message) => message?.rule?.mask)) return undefined;
-  const text = new TextDecoder().decode(body.subarray(0, EXCERPT_BYTES));
-  // The cut may fall inside a credential, whose first part would then not be recognised.
-  return body.length > EXCERPT_BYTES ? `${text.slice(0, text.search(/["\s][^"\s]*$/) + 1)}…` : text;
+  return clipAtWord(new TextDecoder().decode(body.subarray(0, 4 * EXCERPT_CHARS)), EXCERPT_CHARS);
 }

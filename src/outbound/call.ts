@@ -16,7 +16,9 @@ export interface Call {
   /** JSON text, as the caller wrote it. */
   payload?: string;
   traceparent?: string;
-  event?: { id: string; type: string };
+  event?: { id: string; type: string; depth: number };
+  /** For a shared callback. */
+  callingApp?: string;
   tenantCredentials?: TenantCredentials;
   /** From a peer gateway: the gateways so far, and the credentials that the first one holds. */
   via?: string[];

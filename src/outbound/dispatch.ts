@@ -17,6 +17,8 @@ export interface DispatchRules {
   /** Whether a failure here would be made good, by another handler or by a later attempt. */
   canRepeat: boolean;
   failsOver(outcome: Outcome): boolean;
+  /** For deliveries: who is asking, so that all who wait at a hard limit get their turn. */
+  lane?: string;
 }
 
 const MAX_FAILOVERS = 4;
@@ -50,7 +52,7 @@ export async function dispatch(
     if (waits.length > 0 && untried.every((other) => load.isEjected(other))) break;
     const handler = load.choose(untried, rules.canRepeat) as Handler;
     untried = untried.filter((other) => other !== handler);
-    const outcome = await attemptWithinLimits(runtime, load, call, handler, deadline);
+    const outcome = await attemptWithinLimits(runtime, load, call, handler, { deadline, lane: rules.lane });
     if (typeof outcome === "number") {
       waits.push(outcome);
       continue;
@@ -73,12 +75,13 @@ async function attemptWithinLimits(
   load: AppLoad,
   call: Call,
   handler: Handler,
-  deadline: number,
+  { deadline, lane }: { deadline: number; lane?: string },
 ): Promise<Outcome | number> {
   const { id: handlerId, app_code, max_concurrency: maxConcurrency, rate_per_second: ratePerSecond } = handler;
   if (maxConcurrency === null && ratePerSecond === null) return measuredAttempt(runtime, load, call, handler, deadline);
   const lease = {
     id: crypto.randomUUID(),
+    lane,
     handlerId,
     maxConcurrency,
     ratePerSecond,

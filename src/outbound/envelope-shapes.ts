@@ -13,6 +13,7 @@ export const requestEnvelope = z
       endpoint_id: z.string(),
       tenant_id: z.uuid(),
       datacenter_url: z.string().describe("The gateway's public URL."),
+      calling_app: z.string().optional().describe("The code of the app that called a shared callback."),
       event: z.object({ id: z.string(), type: z.string() }).optional().describe("The event that caused the call."),
     }),
     payload,

@@ -13,6 +13,7 @@ import type { Received } from "./send.ts";
 export const CHAIN_HEADERS = {
   requestId: "ringback-request-id",
   via: "ringback-via",
+  callingApp: "ringback-calling-app",
   timeout: "ringback-timeout-ms",
   /** In the answer: the handler's own status, since a client is given 200 in place of 204. */
   status: "ringback-handler-status",
@@ -54,5 +55,5 @@ export function readPeerAnswer(received: Received): Received | Failure {
   const code = PASSED_ON.find((known) => known === problem?.code);
   const detail = clip(problem?.detail ?? "", 1000);
   if (problem && code) return { ...problem, code, detail };
-  return { code: "handler_error", detail: `A peer gateway answered ${status}: ${detail}`, handler_status: status };
+  return { code: "handler_unreachable", detail: `A peer gateway answered ${status}: ${detail}` };
 }

@@ -3,7 +3,7 @@ import { decodeUtf8, utf8 } from "../core/bytes.ts";
 import { isObject, type JsonDocument, type ParsedJson, tryParseJson } from "../core/json.ts";
 import { MalformedJson } from "../core/json-faults.ts";
 import { describeBytes, KIB, MAX_NESTING, MAX_PAYLOAD_BYTES } from "../core/limits.ts";
-import { clip, type Failure, type Fault, faultsFailure } from "../core/problem.ts";
+import { clipAtWord, type Failure, type Fault, faultsFailure } from "../core/problem.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import { baseType } from "../registry/callbacks/declaration.ts";
 import type { HandlerFormat } from "../registry/handlers/spec.ts";
@@ -133,5 +133,5 @@ function handlerError(received: Received, remark: string): Failure {
   const said = [fields.err_message, fields.message].find((text) => typeof text === "string" && text !== "");
   const isRedirect = status >= 300 && status < 400;
   const fallback = `The handler answered ${status}, ${isRedirect ? "a redirect, which is never followed" : remark}.`;
-  return { code: "handler_error", detail: said ? clip(String(said), 1000) : fallback, handler_status: status };
+  return { code: "handler_error", detail: said ? clipAtWord(String(said), 1000) : fallback, handler_status: status };
 }

@@ -4,7 +4,7 @@ import { encryptTo } from "../registry/handlers/encryption.ts";
 import type { Handler } from "../registry/handlers/store.ts";
 import type { Call } from "./call.ts";
 import { wrap } from "./envelope.ts";
-import { chainHeaders, peerUrl } from "./peer.ts";
+import { CHAIN_HEADERS, chainHeaders, peerUrl } from "./peer.ts";
 import { signWebhook } from "./signature.ts";
 import { tenantHeaders } from "./tenant-headers.ts";
 
@@ -32,6 +32,8 @@ export async function buildRequest(env: Env, call: Call, handler: Handler, deadl
     "ringback-tenant": call.tenantId,
   };
   if (call.traceparent) headers.traceparent = call.traceparent;
+  if (call.event) headers["ringback-event-depth"] = String(call.event.depth);
+  if (call.callingApp) headers[CHAIN_HEADERS.callingApp] = call.callingApp;
   const secrets = [...tenant.secrets];
   if (handler.peer) {
     // No Idempotency-Key: the peer would answer every retry with the first failure.

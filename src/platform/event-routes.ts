@@ -1,18 +1,20 @@
 import { z } from "zod";
-import { type Caller, callerName } from "../core/caller.ts";
+import type { Caller } from "../core/caller.ts";
 import { jsonResponse } from "../core/json.ts";
 import { MAX_PAYLOAD_BYTES } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import { markReplayed } from "../gateway/idempotency.ts";
-import { IDEMPOTENCY_HEADER, keyHeader, traceparentOf } from "../gateway/options.ts";
+import { IDEMPOTENCY_HEADER, keyHeader } from "../gateway/options.ts";
 import { STATUSES } from "../ledger/transaction.ts";
 import { eventType } from "../registry/callbacks/declaration.ts";
 import { requireInstalled } from "../registry/installations.ts";
 import { NOTICE_PREFIX } from "../registry/notices.ts";
+import { ownerOfEvent } from "../registry/shares.ts";
 import { actingTenant, existingTenantId } from "../registry/tenants.ts";
-import { emitEvent } from "./events.ts";
+import { DEPTH_HEADER_DOC } from "./event-depth.ts";
 import { payloadField } from "./payload-field.ts";
+import { emitFrom } from "./reach.ts";
 
 const emittedView = z.object({
   id: z.string(),
@@ -25,7 +27,7 @@ function requireMayEmit(caller: Caller, type: string): void {
   if (caller.kind === "app" && !type.startsWith(`app.${caller.id}.`)) {
     throw new Problem("forbidden", `An app emits only its own events, named app.${caller.id}.<name>.`);
   }
-  if (caller.kind === "client" && /^app\.[^.]+\.[^.]+\./.test(type)) {
+  if (caller.kind === "client" && ownerOfEvent(type)) {
     throw new Problem("forbidden", "A client emits the platform's events, and this one is an app's.");
   }
 }
@@ -37,29 +39,24 @@ export const eventRoutes: Route[] = [
     path: "/v1/events",
     summary: "Emit an event, which starts a delivery for each callback that belongs to it",
     access: ["operator", "app", "client"],
-    headers: { ...IDEMPOTENCY_HEADER, "Ringback-Tenant": "In place of `tenant_id`." },
+    headers: { ...IDEMPOTENCY_HEADER, ...DEPTH_HEADER_DOC, "Ringback-Tenant": "In place of `tenant_id`." },
     body: z.strictObject({ type: eventType, tenant_id: z.string().nullish(), payload: z.unknown().optional() }),
     answer: emittedView,
     statuses: [202],
     isTraffic: true,
-    async handle({ runtime, caller, request: { headers } }, { body: { type, tenant_id }, document }) {
+    async handle(context, { body: { type, tenant_id }, document }) {
+      const {
+        runtime,
+        caller,
+        request: { headers },
+      } = context;
       requireMayEmit(caller, type);
       const tenantId = actingTenant(caller, tenant_id ?? headers.get("ringback-tenant"));
       if (caller.kind === "app") await requireInstalled(runtime, tenantId, caller.id);
       else await existingTenantId(runtime, tenantId);
       const payload = payloadField(document, MAX_PAYLOAD_BYTES);
       const idempotencyKey = keyHeader(headers, "Idempotency-Key");
-      const emitting = emitEvent(runtime, {
-        caller: callerName(caller),
-        type,
-        tenantId,
-        payload,
-        idempotencyKey,
-        traceparent: traceparentOf(headers),
-      });
-      // A client that hangs up must not leave the event half stored.
-      runtime.defer(emitting.catch(() => {}));
-      const emitted = await emitting;
+      const emitted = await emitFrom(context, { type, tenantId, payload, idempotencyKey });
       const answer = jsonResponse(JSON.stringify(emittedView.parse(emitted)), 202);
       return emitted.isRepeat ? markReplayed(answer) : answer;
     },

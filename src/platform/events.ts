@@ -5,8 +5,10 @@ import { keyed, reserve } from "../gateway/idempotency.ts";
 import { chunks } from "../ledger/queue.ts";
 import { GATEWAY_CALLER, openTransaction, type Status } from "../ledger/transaction.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
-import { listenersOf, ownListeners } from "../registry/installations.ts";
+import { findInstallation, listenersOf, ownListeners } from "../registry/installations.ts";
 import type { Notice } from "../registry/notices.ts";
+import { grants } from "../registry/scopes.ts";
+import { isEventShared } from "../registry/shares.ts";
 import { findExactTarget, targetAmong } from "../registry/target.ts";
 import { PLATFORM_TENANT } from "../registry/tenants.ts";
 import { startDelivery } from "./start.ts";
@@ -19,6 +21,10 @@ export interface PlatformEvent {
   payload: JsonDocument;
   idempotencyKey?: string;
   traceparent?: string;
+  /** How many events led to this one. */
+  depth: number;
+  /** A further scope that an app needs in order to hear it. */
+  restriction?: { scope: string; exceptApp?: string };
 }
 
 export interface Emitted {
@@ -40,7 +46,7 @@ const STARTED_AT_A_TIME = 20;
 
 export async function emitEvent(runtime: Runtime, event: PlatformEvent, listeners?: Callback[]): Promise<Emitted> {
   const { caller, type, tenantId, payload, idempotencyKey, traceparent } = event;
-  const offered = await planEvent(runtime, event, listeners ?? (await listenersOf(runtime, tenantId, type)));
+  const offered = await planEvent(runtime, event, listeners ?? (await hearers(runtime, event)));
   const key = idempotencyKey && (await keyed(EVENT_KEYS, caller, idempotencyKey, [type, tenantId, payload.text]));
   const plan = key ? (await reserve(runtime.env, key, offered)).value : offered;
 
@@ -52,7 +58,7 @@ export async function emitEvent(runtime: Runtime, event: PlatformEvent, listener
       ...openTransaction(target, origin),
       ...planned,
       created_at: plan.created_at,
-      event: { id: plan.id, type },
+      event: { id: plan.id, type, depth: event.depth, scope: furtherScope(event, target.app.code) },
     };
     return { ...planned, status: await startDelivery(runtime, target, transaction, payload) };
   };
@@ -60,6 +66,21 @@ export async function emitEvent(runtime: Runtime, event: PlatformEvent, listener
   for (const some of chunks(plan.transactions, STARTED_AT_A_TIME))
     transactions.push(...(await Promise.all(some.map(start))));
   return { id: plan.id, transactions, isRepeat: plan.id !== offered.id };
+}
+
+function furtherScope({ restriction }: PlatformEvent, appCode: string): string | undefined {
+  return restriction?.exceptApp === appCode ? undefined : restriction?.scope;
+}
+
+async function hearers(runtime: Runtime, event: PlatformEvent): Promise<Callback[]> {
+  const { tenantId, type } = event;
+  const mayHear = async (appCode: string): Promise<boolean> => {
+    const scope = furtherScope(event, appCode);
+    const isGranted = !scope || grants((await findInstallation(runtime, tenantId, appCode))?.scopes ?? [], scope);
+    return isGranted && isEventShared(runtime, type, appCode);
+  };
+  const byApp = Map.groupBy(await listenersOf(runtime, tenantId, type), ({ app_code }) => app_code);
+  return (await Promise.all([...byApp].map(async ([appCode, own]) => ((await mayHear(appCode)) ? own : [])))).flat();
 }
 
 async function planEvent(runtime: Runtime, { caller, tenantId }: PlatformEvent, listeners: Callback[]): Promise<Plan> {
@@ -76,6 +97,12 @@ export async function emitNotice(
   runtime: Runtime,
   { appCode, type, tenantId = PLATFORM_TENANT, payload }: Notice,
 ): Promise<Emitted> {
-  const event = { caller: GATEWAY_CALLER, type, tenantId, payload: { value: payload, text: JSON.stringify(payload) } };
+  const event = {
+    caller: GATEWAY_CALLER,
+    type,
+    tenantId,
+    depth: 0,
+    payload: { value: payload, text: JSON.stringify(payload) },
+  };
   return emitEvent(runtime, event, await ownListeners(runtime, appCode, type));
 }

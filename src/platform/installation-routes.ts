@@ -1,14 +1,17 @@
-import { eq } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { z } from "zod";
 import { forgetSettings } from "../core/cache.ts";
+import type { JsonObject } from "../core/json.ts";
 import { KIB } from "../core/limits.ts";
-import { pageOf, pageQuery } from "../core/page.ts";
+import { mapPage, pageOf, pageQuery } from "../core/page.ts";
 import { notFound } from "../core/problem.ts";
 import { defineRoute, type Route, type RouteContext, WithStatus } from "../core/route.ts";
+import type { Runtime } from "../core/runtime.ts";
 import { isoTime } from "../core/runtime.ts";
 import { time } from "../core/shape.ts";
 import { cancelDeliveriesOf } from "../ledger/manual.ts";
-import { type AppRow, findApp } from "../registry/apps.ts";
+import { checkSettings } from "../registry/app-settings.ts";
+import { type AppRow, findApp, ownApp } from "../registry/apps.ts";
 import { database, listRows } from "../registry/database.ts";
 import {
   askedScopes,
@@ -17,8 +20,9 @@ import {
   sealCredentials,
   type TenantCredentials,
 } from "../registry/installations.ts";
+import { notifyApp } from "../registry/notices.ts";
 import { scopeList } from "../registry/scopes.ts";
-import { installations } from "../registry/tables.ts";
+import { installations, tenants } from "../registry/tables.ts";
 import { payloadField } from "./payload-field.ts";
 import { withScheduler } from "./scheduler.ts";
 import { ownTenant } from "./tenant-routes.ts";
@@ -26,7 +30,7 @@ import { ownTenant } from "./tenant-routes.ts";
 /** They travel in headers as base64, and many servers refuse a header of more than 8 KB. */
 const MAX_SETTINGS_BYTES = 4 * KIB;
 
-const settings = z.record(z.string(), z.unknown());
+const settingsObject = z.record(z.string(), z.unknown());
 
 const installationShape = z.strictObject({
   identity: z
@@ -34,8 +38,8 @@ const installationShape = z.strictObject({
     .max(256)
     .regex(/^[^:]*$/, 'must not hold ":", at which handlers split the header')
     .optional(),
-  secrets: settings.optional(),
-  extra: settings.optional(),
+  secrets: settingsObject.optional(),
+  extra: settingsObject.optional(),
   scopes: scopeList.optional().describe("Left out, they are what the app asks for at this moment."),
 });
 
@@ -73,6 +77,18 @@ async function installed(context: RouteContext): Promise<Required<Place>> {
   return { ...found, row };
 }
 
+/** The payload of the `ringback.installation.*` events. */
+export const installationChange = z.object({ tenant_id: z.string(), scopes: z.array(z.string()) });
+
+function notify(runtime: Runtime, change: "created" | "updated" | "deleted", row: InstallationRow): Promise<void> {
+  return notifyApp(runtime, {
+    appCode: row.app_code,
+    tenantId: row.tenant_id,
+    type: `ringback.installation.${change}`,
+    payload: installationChange.parse(row),
+  });
+}
+
 const path = "/v1/tenants/:tenant_id/apps/:code";
 const access = ["operator", "client"] as const;
 
@@ -94,6 +110,8 @@ export const installationRoutes: Route[] = [
         secrets: textOf("secrets"),
         extra: textOf("extra"),
       };
+      const { scopes: _, ...settings } = document.value as JsonObject;
+      await checkSettings(app, { value: settings, text: document.text });
       const granted = {
         scopes: body.scopes ?? (await askedScopes(runtime, app)),
         credentials: await sealCredentials(runtime.env, tenantId, app.code, credentials),
@@ -107,6 +125,8 @@ export const installationRoutes: Route[] = [
       };
       const target = [installations.tenant_id, installations.app_code];
       await database(runtime).insert(installations).values(row).onConflictDoUpdate({ target, set: granted });
+      forgetSettings();
+      await notify(runtime, previous ? "updated" : "created", row);
       return new WithStatus(previous ? 200 : 201, row);
     },
   }),
@@ -121,6 +141,26 @@ export const installationRoutes: Route[] = [
     answer: pageOf(installationView),
     handle: ({ runtime }, { subject, query }) =>
       listRows(database(runtime), installations, eq(installations.tenant_id, subject.id), query),
+  }),
+  defineRoute({
+    id: "listAppTenants",
+    method: "GET",
+    path: "/v1/apps/:code/tenants",
+    summary: "List the tenants that have installed an app, with the scopes that they granted",
+    access: ["operator", "vendor", "app"],
+    subject: ownApp,
+    query: pageQuery,
+    answer: pageOf(installationView.extend({ tenant_name: z.string() })),
+    async handle({ runtime }, { subject, query }) {
+      const db = database(runtime);
+      const page = await listRows(db, installations, eq(installations.app_code, subject.code), query);
+      const ids = JSON.stringify(page.items.map(({ tenant_id }) => tenant_id));
+      const named = await db.select().from(tenants).where(sql`${tenants.id} IN (SELECT value FROM json_each(${ids}))`);
+      return mapPage(page, (row) => ({
+        ...row,
+        tenant_name: named.find(({ id }) => id === row.tenant_id)?.name ?? "",
+      }));
+    },
   }),
   defineRoute({
     id: "getInstallation",
@@ -139,12 +179,13 @@ export const installationRoutes: Route[] = [
     summary: "Uninstall: erase the credentials, and cancel the tenant's pending deliveries and schedules",
     access,
     subject: installed,
-    async handle({ runtime }, { subject: { tenantId, app } }) {
+    async handle({ runtime }, { subject: { tenantId, app, row } }) {
       // The row goes first. If the rest is cut short, deliveries and schedules still find it gone when their time comes.
       await database(runtime).delete(installations).where(installationOf(tenantId, app.code));
       forgetSettings();
       await withScheduler(runtime.env, app.code, (scheduler) => scheduler.removeTenant(tenantId));
       await cancelDeliveriesOf(runtime.env, app, tenantId, "The tenant uninstalled the app.");
+      await notify(runtime, "deleted", { ...row, scopes: [] });
     },
   }),
 ];

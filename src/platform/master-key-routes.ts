@@ -12,6 +12,7 @@ const SEALED_COLUMNS = [
   ["handlers", "secrets", "'handler/' || id"],
   ["installations", "credentials", "'installation/' || tenant_id || '/' || app_code"],
   ["signing_keys", "private_jwk", "'jwk/' || kid"],
+  ["keys", "signing_secret", "'key/' || id"],
   ["peers", "api_key", "'peer/' || id"],
 ] as const;
 

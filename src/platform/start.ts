@@ -6,6 +6,7 @@ import { conceal } from "../ledger/conceal.ts";
 import { enqueue, recordOnce } from "../ledger/enqueue.ts";
 import type { Status, Transaction } from "../ledger/transaction.ts";
 import type { Target } from "../registry/target.ts";
+import { holdBackMs, loopFailure } from "./event-depth.ts";
 
 /**
  * Starts a delivery that no caller waits for, and gives its status. Starting the same id again changes nothing.
@@ -21,12 +22,20 @@ export async function startDelivery(
   const { app, callback, contract } = target;
   const transaction = { ...opened, request: contract.request && payload.text };
   const end = async (status: Status, error: Failure): Promise<Status> => {
-    await recordOnce(runtime, await conceal(env, { ...transaction, status, error, finished_at: isoTime() }, contract));
+    // An event's payload that an app rejects was not written for its schema, which thus cannot tell what to mask.
+    const request = status === "rejected" && opened.event ? undefined : transaction.request;
+    await recordOnce(
+      runtime,
+      await conceal(env, { ...transaction, request, status, error, finished_at: isoTime() }, contract),
+    );
     return status;
   };
+  const depth = opened.event?.depth ?? 0;
+  const loop = loopFailure(depth);
+  if (loop) return end("rejected", loop);
   try {
     if (contract.request) await checkPayload(contract, payload);
-    await enqueue(env, app, callback, await conceal(env, transaction, contract));
+    await enqueue(env, app, callback, await conceal(env, transaction, contract), holdBackMs(depth));
     return "pending";
   } catch (error) {
     if (!(error instanceof Problem)) throw error;

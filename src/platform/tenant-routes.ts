@@ -9,6 +9,7 @@ import { commitNew, database, listRows, requireThat } from "../registry/database
 import { revokeKeys } from "../registry/keys.ts";
 import { clients, installations, keys, tenants } from "../registry/tables.ts";
 import { actingTenant, findTenant, PLATFORM_TENANT, type TenantRow } from "../registry/tenants.ts";
+import { alerts, tenantData } from "./tables.ts";
 
 export const tenantView = z.object({ id: z.string(), name: z.string(), created_at: time }).meta({ id: "Tenant" });
 
@@ -77,7 +78,7 @@ export const tenantRoutes: Route[] = [
     id: "deleteTenant",
     method: "DELETE",
     path,
-    summary: "Delete a tenant that has no apps installed, with its clients",
+    summary: "Delete a tenant that has no apps installed, with its clients, data and alerts",
     access: ["operator"],
     subject: ownTenant,
     async handle({ runtime }, { subject: { id } }) {
@@ -86,6 +87,8 @@ export const tenantRoutes: Route[] = [
       const statements = [
         requireThat(db, sql`NOT EXISTS (SELECT 1 FROM ${installations} WHERE ${eq(installations.tenant_id, id)})`),
         db.delete(tenants).where(eq(tenants.id, id)),
+        db.delete(alerts).where(eq(alerts.tenant_id, id)),
+        db.delete(tenantData).where(eq(tenantData.tenant_id, id)),
         db.delete(clients).where(eq(clients.tenant_id, id)),
         revokeKeys(db, eq(keys.tenant_id, id)),
       ];

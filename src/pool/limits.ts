@@ -6,6 +6,7 @@ export interface LeaseRequest {
   maxConcurrency: number | null;
   ratePerSecond: number | null;
   durationMs: number;
+  lane?: string;
 }
 
 /** How long to wait for a place that any finishing call may free. */
@@ -14,9 +15,19 @@ const BUSY_WAIT_MS = 250;
 /** Calls do not all take equally long to arrive, so the window is a little longer than the one that the handler sees. */
 const TRAVEL_MARGIN_MS = 30;
 
+const STARVED_AFTER_MS = 2 * SECOND;
+
+interface Waiter {
+  since: number;
+  /** If it has not asked again by then, it no longer waits. */
+  returnsBy: number;
+}
+
 /** Leases are stored, because the object can be evicted while the calls that hold them are still in flight. */
 export class HardLimits {
   readonly #storage: DurableObjectStorage;
+  /** By handler, the lanes that were turned away, the earliest first. */
+  readonly #waiting = new Map<string, Map<string, Waiter>>();
   readonly #starts = new Map<string, number[]>();
 
   constructor(storage: DurableObjectStorage) {
@@ -24,7 +35,22 @@ export class HardLimits {
   }
 
   /** Gives 0 when the call may start, or else how long to wait. */
-  acquire({ id, handlerId, maxConcurrency, ratePerSecond, durationMs }: LeaseRequest, now: number): number {
+  acquire(request: LeaseRequest, now: number): number {
+    const { handlerId, lane } = request;
+    if (lane === undefined) return this.#take(request, now);
+    const waiting = this.#waiting.get(handlerId) ?? new Map<string, Waiter>();
+    this.#waiting.set(handlerId, waiting);
+    for (const [name, { returnsBy }] of waiting) if (returnsBy < now) waiting.delete(name);
+    // The lane that holds a place hears first that it is free, and would take every turn.
+    const [longest] = waiting;
+    const mustYield = longest !== undefined && longest[0] !== lane && now - longest[1].since > STARVED_AFTER_MS;
+    const waitMs = mustYield ? BUSY_WAIT_MS : this.#take(request, now);
+    if (waitMs === 0) waiting.delete(lane);
+    else waiting.set(lane, { since: waiting.get(lane)?.since ?? now, returnsBy: now + waitMs + STARVED_AFTER_MS });
+    return waitMs;
+  }
+
+  #take({ id, handlerId, maxConcurrency, ratePerSecond, durationMs }: LeaseRequest, now: number): number {
     const { sql } = this.#storage;
     if (maxConcurrency !== null) {
       sql.exec("DELETE FROM leases WHERE handler_id = ? AND expires_at <= ?", handlerId, now);

@@ -1,4 +1,4 @@
-import { and, eq, isNull } from "drizzle-orm";
+import { and, eq, isNull, or } from "drizzle-orm";
 import { z } from "zod";
 import { randomBytes } from "../core/bytes.ts";
 import { endpointId } from "../core/cti.ts";
@@ -7,12 +7,14 @@ import { invalidField } from "../core/problem.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import { isoTime } from "../core/runtime.ts";
 import { description, label, time } from "../core/shape.ts";
+import { settingsSchemaOf, storedSettingsSchema } from "./app-settings.ts";
 import { type AppRow, ownApp } from "./apps.ts";
+import { jsonSchema } from "./callbacks/declaration.ts";
 import { commit, commitNew, database, listRows } from "./database.ts";
 import { keyRoutes } from "./key-routes.ts";
 import { newKey, ownedBy, revokeKeys } from "./keys.ts";
 import { scopeList } from "./scopes.ts";
-import { apps, handlers, installations, keys } from "./tables.ts";
+import { apps, handlers, installations, keys, shares } from "./tables.ts";
 import { ownVendor, slug } from "./vendors.ts";
 
 const DEFAULT_RETENTION_DAYS = 30;
@@ -23,6 +25,10 @@ const appSettings = z.strictObject({
   name: label,
   description: description.nullable().optional(),
   scopes: scopeList.optional().describe("What the app asks of a tenant, besides the events of its callbacks."),
+  settings_schema: jsonSchema
+    .nullable()
+    .optional()
+    .describe("A JSON Schema of the `{identity, secrets, extra}` that the app needs from a tenant."),
   retention_days: z
     .int()
     .min(1)
@@ -47,6 +53,7 @@ const appView = z
     description: z.string().nullable(),
     endpoint_id: z.string(),
     scopes: z.array(z.string()),
+    settings_schema: z.unknown(),
     retention_days: z.int(),
     max_backlog: z.int(),
     created_at: time,
@@ -54,7 +61,7 @@ const appView = z
   .meta({ id: "App" });
 
 function viewOf(app: AppRow): z.input<typeof appView> {
-  return { ...app, endpoint_id: endpointId(app.code) };
+  return { ...app, settings_schema: settingsSchemaOf(app), endpoint_id: endpointId(app.code) };
 }
 
 const path = "/v1/apps/:code";
@@ -83,6 +90,7 @@ export const appRoutes: Route[] = [
         retention_days: DEFAULT_RETENTION_DAYS,
         max_backlog: MAX_BACKLOG,
         ...body,
+        settings_schema: await storedSettingsSchema(body.settings_schema),
         code,
         id: crypto.randomUUID(),
         vendor: vendor.slug,
@@ -131,9 +139,14 @@ export const appRoutes: Route[] = [
     body: appSettings.partial(),
     answer: appView,
     async handle({ runtime }, { subject, body }) {
-      if (Object.keys(body).length > 0)
-        await database(runtime).update(apps).set(body).where(eq(apps.code, subject.code));
-      return viewOf({ ...subject, ...body });
+      const { settings_schema, ...plain } = body;
+      const changes =
+        settings_schema === undefined
+          ? plain
+          : { ...plain, settings_schema: await storedSettingsSchema(settings_schema) };
+      if (Object.keys(changes).length > 0)
+        await database(runtime).update(apps).set(changes).where(eq(apps.code, subject.code));
+      return viewOf({ ...subject, ...changes });
     },
   }),
   defineRoute({
@@ -148,6 +161,7 @@ export const appRoutes: Route[] = [
       await commit(db, [
         db.update(apps).set({ deleted_at: isoTime() }).where(eq(apps.code, code)),
         db.delete(handlers).where(eq(handlers.app_code, code)),
+        db.delete(shares).where(or(eq(shares.app_code, code), eq(shares.with, code))),
         db.delete(installations).where(eq(installations.app_code, code)),
         revokeKeys(db, ownedBy({ kind: "app", owner: code })),
       ]);

@@ -7,6 +7,7 @@ import type { AppRow } from "./apps.ts";
 import { type Callback, callbackColumns } from "./callbacks/store.ts";
 import { database } from "./database.ts";
 import { NOTICE_PREFIX } from "./notices.ts";
+import { eventScope, grants } from "./scopes.ts";
 import { callbacks, installations } from "./tables.ts";
 import { PLATFORM_TENANT } from "./tenants.ts";
 
@@ -73,21 +74,21 @@ export async function requireInstalled(
   scope?: string,
 ): Promise<Installation | undefined> {
   const isEnough = (found?: Installation): boolean =>
-    scope ? !!found?.scopes.includes(scope) : !!found || tenantId === PLATFORM_TENANT;
+    scope ? grants(found?.scopes ?? [], scope) : !!found || tenantId === PLATFORM_TENANT;
   const known = await findInstallation(runtime, tenantId, appCode);
   if (isEnough(known)) return known;
   // A refusal can end a delivery, so it never rests on a copy that may be seconds old.
   const fresh = await readInstallation(runtime, tenantId, appCode);
   if (isEnough(fresh)) return fresh;
-  const lack = fresh ? `granted ${appCode} the scope ${scope}` : `installed ${appCode}`;
-  throw new Problem("not_installed", `The tenant ${quote(tenantId)} has not ${lack}.`);
+  throw notInstalled(tenantId, appCode, fresh && scope);
 }
 
-export function eventScope(type: string): string {
-  return `events:${type}`;
+export function notInstalled(tenantId: string, appCode: string, scope?: string): Problem {
+  const lack = scope ? `granted ${appCode} the scope ${scope}` : `installed ${appCode}`;
+  return new Problem("not_installed", `The tenant ${quote(tenantId)} has not ${lack}.`);
 }
 
-const isLive = and(sql`${callbacks.state} IN ('published', 'deprecated')`, isNull(callbacks.deleted_at));
+export const isLiveCallback = and(sql`${callbacks.state} IN ('published', 'deprecated')`, isNull(callbacks.deleted_at));
 const ownEvent = sql<string>`'app.' || ${callbacks.app_code} || '.' || ${callbacks.slug}`;
 
 /** The scopes that an app asks for now: those that it lists, and one for each event of its live callbacks. */
@@ -95,7 +96,7 @@ export async function askedScopes(runtime: Runtime, app: AppRow): Promise<string
   const rows = await database(runtime)
     .selectDistinct({ ownEvent, events: sql<string>`${callbacks.settings} -> 'events'` })
     .from(callbacks)
-    .where(and(eq(callbacks.app_code, app.code), isLive));
+    .where(and(eq(callbacks.app_code, app.code), isLiveCallback));
   const types = rows
     .flatMap((row): string[] => [...JSON.parse(row.events), row.ownEvent])
     .filter((type) => !type.startsWith(NOTICE_PREFIX));
@@ -118,7 +119,7 @@ export async function listenersOf(runtime: Runtime, tenantId: string, type: stri
       .select(callbackColumns)
       .from(installations)
       .innerJoin(callbacks, eq(callbacks.app_code, installations.app_code))
-      .where(and(eq(installations.tenant_id, tenantId), isGranted, isLive, belongsTo(type)))
+      .where(and(eq(installations.tenant_id, tenantId), isGranted, isLiveCallback, belongsTo(type)))
       .orderBy(...NEWEST_FIRST),
   );
 }
@@ -128,6 +129,6 @@ export function ownListeners(runtime: Runtime, appCode: string, type: string): P
   return database(runtime)
     .select(callbackColumns)
     .from(callbacks)
-    .where(and(eq(callbacks.app_code, appCode), isLive, belongsTo(type)))
+    .where(and(eq(callbacks.app_code, appCode), isLiveCallback, belongsTo(type)))
     .orderBy(...NEWEST_FIRST);
 }

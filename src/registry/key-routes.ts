@@ -4,10 +4,11 @@ import type { CallerKind } from "../core/caller.ts";
 import { pageOf, pageQuery } from "../core/page.ts";
 import { invalidField, notFound, Problem } from "../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/route.ts";
+import type { Env } from "../core/runtime.ts";
 import { isoTime } from "../core/runtime.ts";
 import { instant, label, overlapShape, time } from "../core/shape.ts";
 import { commit, database, listRows } from "./database.ts";
-import { type KeyOwner, type KeyRow, newKey, ownedBy, revokeKeys } from "./keys.ts";
+import { type KeyOwner, type KeyRow, newKey, newSigningKey, ownedBy, revokeKeys } from "./keys.ts";
 import { DEFAULT_KEY_RATE } from "./rate-limit.ts";
 import { keys } from "./tables.ts";
 
@@ -22,6 +23,14 @@ const keyView = z
     revoked_at: time.nullable(),
   })
   .meta({ id: "Key" });
+
+const newKeyView = keyView.extend({ api_key: z.string().optional(), signing_secret: z.string().optional() });
+
+/** The row, and the secret as it is shown once. */
+async function issue(env: Env, owner: KeyOwner, signs: boolean, fields: Partial<KeyRow>) {
+  const { row, ...secret } = await (signs ? newSigningKey(env, owner, fields) : newKey(owner, fields));
+  return { row, shown: { signing_secret: undefined, ...secret } };
+}
 
 const LAST_STORABLE_TIME = Date.parse("9999-12-31T00:00:00Z");
 
@@ -61,22 +70,23 @@ export function keyRoutes(
       subject,
       body: z.strictObject({
         name: label.optional(),
+        type: z.enum(["bearer", "hmac"]).default("bearer").describe("An `hmac` key signs requests."),
         expires_at: instant.optional(),
         rate_per_second: z.int().min(1).max(DEFAULT_KEY_RATE).optional(),
       }),
-      answer: keyView.extend({ api_key: z.string() }),
+      answer: newKeyView,
       statuses: [201],
-      async handle({ runtime }, { subject, body: { name = null, rate_per_second = null, expires_at } }) {
+      async handle({ runtime }, { subject, body: { type, name = null, rate_per_second = null, expires_at } }) {
         if (expires_at !== undefined && (expires_at <= Date.now() || expires_at > LAST_STORABLE_TIME)) {
           throw invalidField("/expires_at", "must be in the future");
         }
-        const { row, api_key } = await newKey(subject, {
+        const { row, shown } = await issue(runtime.env, subject, type === "hmac", {
           name,
           rate_per_second,
           expires_at: expires_at ? isoTime(expires_at) : null,
         });
         await database(runtime).insert(keys).values(row);
-        return { ...row, api_key };
+        return { ...row, ...shown };
       },
     }),
     defineRoute({
@@ -87,17 +97,20 @@ export function keyRoutes(
       access,
       subject: ownKey,
       body: overlapShape,
-      answer: keyView.extend({ api_key: z.string() }),
+      answer: newKeyView,
       async handle({ runtime }, { subject: old, body }) {
         const now = Date.now();
         if (old.revoked_at || (old.expires_at ?? "never") <= isoTime(now))
           throw new Problem("conflict", "This key no longer works. Add a new one.");
         const { kind, owner, tenant_id, peer, name, rate_per_second } = old;
-        const { row, api_key } = await newKey({ kind, owner, tenant_id, peer }, { name, rate_per_second });
+        const { row, shown } = await issue(runtime.env, { kind, owner, tenant_id, peer }, old.signing_secret !== null, {
+          name,
+          rate_per_second,
+        });
         const [expires_at] = [isoTime(now + body.overlap_seconds * 1000), old.expires_at ?? "never"].sort();
         const db = database(runtime);
         await commit(db, [db.insert(keys).values(row), db.update(keys).set({ expires_at }).where(eq(keys.id, old.id))]);
-        return { ...row, api_key };
+        return { ...row, ...shown };
       },
     }),
     defineRoute({

@@ -1,9 +1,11 @@
 import { and, eq, isNull, type SQL } from "drizzle-orm";
-import { randomBytes, sha256Hex, utf8 } from "../core/bytes.ts";
+import { isSameSecret, randomBytes, sha256Hex } from "../core/bytes.ts";
 import { SettingsCache } from "../core/cache.ts";
 import { type Caller, OPERATOR } from "../core/caller.ts";
 import { Problem } from "../core/problem.ts";
+import type { Env } from "../core/runtime.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
+import { seal } from "../core/seal.ts";
 import { type Database, database, type Statement } from "./database.ts";
 import { limitRate } from "./rate-limit.ts";
 import { keys } from "./tables.ts";
@@ -22,7 +24,15 @@ export async function newKey(owner: KeyOwner, fields?: Partial<KeyRow>): Promise
     hash: await sha256Hex(key),
     hint: `${key.slice(0, 4)}…${key.slice(-4)}`,
     created_at: isoTime(),
-    ...{ tenant_id: null, peer: false, name: null, rate_per_second: null, expires_at: null, revoked_at: null },
+    ...{
+      tenant_id: null,
+      peer: false,
+      signing_secret: null,
+      name: null,
+      rate_per_second: null,
+      expires_at: null,
+      revoked_at: null,
+    },
     ...owner,
     ...fields,
   };
@@ -42,18 +52,16 @@ export function revokeKeys(db: Database, where: SQL | undefined): Statement {
 
 const knownKeys = new SettingsCache<KeyRow | undefined>(10_000);
 
-export async function authenticate(runtime: Runtime, request: Request): Promise<Caller> {
-  const key = /^Bearer +(\S+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
-  if (!key) throw new Problem("unauthorized", "Send a key in the header Authorization: Bearer KEY.");
-  return callerOfKey(runtime, key);
-}
-
 export async function callerOfKey(runtime: Runtime, key: string): Promise<Caller> {
   const row = KEY_SHAPE.test(key) ? await knownKeys.get(runtime, key, () => findKey(runtime, key)) : undefined;
   if (!row) {
     if (isSameSecret(key, runtime.env.RINGBACK_ADMIN_TOKEN)) return OPERATOR;
     throw new Problem("unauthorized", "This key is not known.");
   }
+  return callerOfRow(row);
+}
+
+export function callerOfRow(row: KeyRow): Caller {
   if (row.revoked_at) throw new Problem("unauthorized", "This key has been revoked.");
   if (row.expires_at && row.expires_at <= isoTime()) throw new Problem("unauthorized", "This key has expired.");
   limitRate(row.id, row.rate_per_second);
@@ -65,7 +73,20 @@ async function findKey(runtime: Runtime, key: string): Promise<KeyRow | undefine
   return database(runtime).select().from(keys).where(eq(keys.hash, hash)).get();
 }
 
-function isSameSecret(given: string, secret: string): boolean {
-  const [a, b] = [utf8(given), utf8(secret)];
-  return a.length === b.length && crypto.subtle.timingSafeEqual(a, b);
+export async function keyById(runtime: Runtime, id: string): Promise<KeyRow | undefined> {
+  return knownKeys.get(runtime, `#${id}`, () => database(runtime).select().from(keys).where(eq(keys.id, id)).get());
+}
+
+/** A key that signs requests. Its secret never travels, so it is no bearer key, and must be kept sealed rather than hashed. */
+export async function newSigningKey(
+  env: Env,
+  owner: KeyOwner,
+  fields: Partial<KeyRow>,
+): Promise<{ row: KeyRow; signing_secret: string }> {
+  const { row } = await newKey(owner, fields);
+  const secret = `rbs_${randomBytes(32).toHex()}`;
+  return {
+    row: { ...row, hint: `rbs_…${secret.slice(-4)}`, signing_secret: await seal(env, `key/${row.id}`, secret) },
+    signing_secret: secret,
+  };
 }

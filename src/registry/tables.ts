@@ -27,6 +27,8 @@ export const apps = sqliteTable(
     description: text(),
     /** What the app asks of a tenant, besides the events of its callbacks. */
     scopes: text({ mode: "json" }).$type<string[]>().notNull(),
+    /** JSON text: the schema of an installation's `{identity, secrets, extra}`. */
+    settings_schema: text(),
     retention_days: integer().notNull(),
     max_backlog: integer().notNull(),
     /** Names the app's Ledgers, and is part of each transaction's id. */
@@ -56,6 +58,8 @@ export const keys = sqliteTable(
     tenant_id: text(),
     name: text(),
     peer: integer({ mode: "boolean" }).notNull(),
+    /** Sealed. Set on a key that signs requests. */
+    signing_secret: text(),
     hint: text().notNull(),
     rate_per_second: integer(),
     created_at: text().notNull(),
@@ -174,3 +178,43 @@ export const peers = sqliteTable("peers", {
   created_at: text().notNull(),
   updated_at: text().notNull(),
 });
+
+export const shares = sqliteTable(
+  "shares",
+  {
+    id: text().primaryKey(),
+    app_code: text().notNull(),
+    slug: text().notNull(),
+    /** Both null for a share of only the event; `minor` null for a whole major version. */
+    major: integer(),
+    minor: integer(),
+    callback: text(),
+    event: text().notNull(),
+    /** The callback, or else the event. */
+    what: text().notNull(),
+    with: text().notNull(),
+    created_at: text().notNull(),
+  },
+  (table) => [
+    index("shares_by_name").on(table.app_code, table.slug),
+    uniqueIndex("shares_once").on(table.what, table.with),
+  ],
+);
+
+export const auditEntries = sqliteTable(
+  "audit_entries",
+  {
+    id: integer().primaryKey(),
+    at: text().notNull(),
+    caller: text().notNull(),
+    key_id: text().notNull(),
+    action: text().notNull(),
+    method: text().notNull(),
+    path: text().notNull(),
+    resource_id: text(),
+    fields: text({ mode: "json" }).$type<string[]>().notNull(),
+    vendor: text(),
+    app: text(),
+  },
+  (table) => [index("audit_by_vendor").on(table.vendor)],
+);

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { SLUG } from "../core/cti.ts";
 import { notFound } from "../core/problem.ts";
 import type { RouteContext } from "../core/route.ts";
+import type { Runtime } from "../core/runtime.ts";
 import { database } from "./database.ts";
 import { vendors } from "./tables.ts";
 
@@ -28,4 +29,9 @@ export async function ownVendor(
     .get();
   if (!vendor) throw notFound("vendor");
   return vendor;
+}
+
+/** Found even when the vendor is deleted. */
+export async function slugOfVendor(runtime: Runtime, slugOrId: string): Promise<string> {
+  return (await database(runtime).select().from(vendors).where(eq(vendors.id, slugOrId)).get())?.slug ?? slugOrId;
 }

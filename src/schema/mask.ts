@@ -7,7 +7,7 @@ export const MASK = "********";
 
 export interface Masked {
   text: string;
-  /** The strings that were hidden, so that they can be hidden where a handler repeats them. */
+  /** The strings and numbers that were hidden, so that they can be hidden where a handler repeats them. */
   secrets: string[];
 }
 
@@ -90,7 +90,9 @@ export function buildMasker(plan: Plan): Masker | undefined {
           const isSecret =
             nodes.some((node) => node.secret) || (isRefused && (nodes.length === 0 || frames.length === 0));
           if (isSecret && !isHiding) hide(offset, offset + length);
-          if ((isSecret || isHiding) && typeof value === "string") masked.secrets.push(value);
+          if (!isSecret && !isHiding) return;
+          if (typeof value === "string") masked.secrets.push(value);
+          if (typeof value === "number") masked.secrets.push(text.slice(offset, offset + length));
         },
       });
     } catch (error) {

@@ -1,18 +1,20 @@
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import { join } from "node:path";
 import Provider from "oidc-provider";
-import { expect, onTestFinished, test } from "vitest";
-import { ASYNC, expectProblem, payloadsOf, pointers, QUICK_RETRY, realGateway, scratchFolder } from "./support.ts";
-
-async function listen(server) {
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => server.close().closeAllConnections());
-  return server.address().port;
-}
+import { expect, test } from "vitest";
+import {
+  ASYNC,
+  expectProblem,
+  listen,
+  payloadsOf,
+  pointers,
+  QUICK_RETRY,
+  realGateway,
+  scratchFolder,
+} from "./support.ts";
 
 test("OAuth2 against oidc-provider, with both ways of client authentication", async () => {
   const server = createServer();
@@ -167,6 +169,9 @@ test("a call passes through two real gateways, and a loop is refused", async () 
   expectProblem(await near.call("x.v1"), 502, "invalid_response", /type integer/);
   expect((await near.logged(await near.call("x.v1", {}, ASYNC), "succeeded")).attempts).toHaveLength(2);
 
+  const bulk = await far.portal("POST", "/transactions/retry", { status: "succeeded" });
+  expect(bulk.body).toMatchObject({ retried: 0, skipped: [{ detail: expect.stringContaining("Retry it there") }] });
+
   await changePeer({ routes: [{ app: "pg.jump", mode: "overflow" }] });
   const occupying = near.call("x.v1", '"local"');
   await local.receive(1);
@@ -174,7 +179,7 @@ test("a call passes through two real gateways, and a loop is refused", async () 
   expect(payloadsOf(await local.received())).toEqual(["local"]);
 
   await changePeer({ routes: [{ app: "pg.jump", mode: "always" }], api_key: far.client.api_key });
-  expectProblem(await near.call("x.v1"), 502, "handler_error", /peer gateway answered 403/);
+  expectProblem(await near.call("x.v1"), 502, "handler_unreachable", /peer gateway answered 403/);
   await changePeer({ enabled: false });
   await route(front, back, "always");
   await route(back, front, "always");

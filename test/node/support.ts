@@ -52,3 +52,9 @@ export async function startCommand(command, args, ready, options = {}) {
   }, 60_000);
   return { output, stop, exited };
 }
+
+export async function listen(server) {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  return server.address().port;
+}

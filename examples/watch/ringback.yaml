@@ -1,0 +1,12 @@
+# A second vendor's app. It needs the scope alerts:write, and a share of pg.jump's read_users.
+app: acme.watch
+callbacks:
+  - id: cti.a.p.acgw.callback.v1.0~acme.watch.on_alert.v1.0
+    name: Find who should hear of an alert
+    events: [alert.created]
+    request:
+      schema: { type: object, required: [id, title] }
+    responses:
+      - name: Recipients
+        status: 200
+        schema: { type: array, items: { type: string, format: email } }

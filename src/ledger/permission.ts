@@ -1,0 +1,42 @@
+import { Problem } from "../core/problem.ts";
+import type { Runtime } from "../core/runtime.ts";
+import type { Callback } from "../registry/callbacks/store.ts";
+import { findInstallation, type Installation, requireInstalled } from "../registry/installations.ts";
+import { eventScope } from "../registry/scopes.ts";
+import { covers, isEventShared, sharesWith } from "../registry/shares.ts";
+import { callingAppOf, GATEWAY_CALLER, type Transaction } from "./transaction.ts";
+
+/**
+ * Throws unless the tenant, and the owner of whatever is shared, allow this transaction now. Gives the installation whose
+ * credentials go with it. It is asked when a call arrives, and again before every later attempt.
+ */
+export async function requirePermission(
+  runtime: Runtime,
+  transaction: Transaction,
+  callback: Callback,
+): Promise<Installation | undefined> {
+  const { tenant_id, event, caller } = transaction;
+  const { app_code, slug } = callback;
+  // A refusal can end a delivery, so it never rests on a copy that may be seconds old.
+  const holds = async (check: (isFresh: boolean) => Promise<boolean>): Promise<boolean> =>
+    (await check(false)) || check(true);
+  if (caller === GATEWAY_CALLER) return findInstallation(runtime, tenant_id, app_code);
+  if (event) {
+    if (!(await holds((isFresh) => isEventShared(runtime, event.type, app_code, isFresh)))) {
+      throw new Problem("forbidden", `The event ${event.type} is no longer shared with ${app_code}.`);
+    }
+    if (event.scope) await requireInstalled(runtime, tenant_id, app_code, event.scope);
+    return requireInstalled(runtime, tenant_id, app_code, eventScope(event.type));
+  }
+  const callingApp = callingAppOf(transaction);
+  if (callingApp === undefined) return requireInstalled(runtime, tenant_id, app_code);
+
+  const isShared = async (isFresh: boolean) =>
+    (await sharesWith(runtime, callingApp, app_code, slug, isFresh)).some((share) => covers(share, callback));
+  if (!(await holds(isShared)))
+    throw new Problem("forbidden", `${callback.id} is no longer shared with ${callingApp}.`);
+  const callers = await requireInstalled(runtime, tenant_id, callingApp);
+  const owners = await requireInstalled(runtime, tenant_id, app_code);
+  // The platform's own tenant needs no installation, but lends its credentials only to an app that it has installed.
+  return callers && owners;
+}

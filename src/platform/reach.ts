@@ -1,0 +1,45 @@
+import { callerName } from "../core/caller.ts";
+import type { JsonDocument } from "../core/json.ts";
+import { notFound, Problem } from "../core/problem.ts";
+import type { RouteContext } from "../core/route.ts";
+import { traceparentOf } from "../gateway/options.ts";
+import { findInstallation, notInstalled } from "../registry/installations.ts";
+import { grants } from "../registry/scopes.ts";
+import { actingTenant, findTenant } from "../registry/tenants.ts";
+import { depthOfNewEvent } from "./event-depth.ts";
+import { type Emitted, emitEvent, type PlatformEvent } from "./events.ts";
+
+/** A tenant as one caller can reach it. */
+export interface Reach {
+  tenantId: string;
+  /** Always true for the platform's own keys. */
+  has(scope: string): boolean;
+  require(scope: string): void;
+}
+
+/** The tenant that the path names. An app reaches only those that have installed it, within the scopes that they granted. */
+export async function reachTenant({ runtime, caller, param }: RouteContext): Promise<Reach> {
+  const tenantId = actingTenant(caller, param("tenant_id"));
+  const installation = caller.kind === "app" ? await findInstallation(runtime, tenantId, caller.id) : undefined;
+  if (caller.kind === "app" && !installation) throw notInstalled(tenantId, caller.id);
+  if (!installation && !(await findTenant(runtime, tenantId))) throw notFound("tenant");
+  const has = (scope: string): boolean => !installation || grants(installation.scopes, scope);
+  const require = (scope: string): void => {
+    if (!has(scope)) throw new Problem("forbidden", `The tenant has not granted ${caller.id} the scope ${scope}.`);
+  };
+  return { tenantId, has, require };
+}
+
+/** Emits an event that this request causes. It goes on if the client hangs up, so that it is not left half stored. */
+export async function emitFrom(
+  context: RouteContext,
+  event: Pick<PlatformEvent, "type" | "tenantId" | "idempotencyKey" | "restriction"> & { payload: JsonDocument },
+): Promise<Emitted> {
+  const { runtime, caller, request } = context;
+  const origin = { caller: callerName(caller), traceparent: traceparentOf(request.headers) };
+  const emitting = depthOfNewEvent(context, event.tenantId).then((depth) =>
+    emitEvent(runtime, { ...event, ...origin, depth }),
+  );
+  runtime.defer(emitting.catch(() => {}));
+  return emitting;
+}

@@ -1,0 +1,40 @@
+import { type JsonDocument, parseStored } from "../core/json.ts";
+import { describeBytes, KIB } from "../core/limits.ts";
+import { faultsProblem, faultsUnder, invalidField } from "../core/problem.ts";
+import type { Plan } from "../schema/plan.ts";
+import { SchemaError } from "../schema/schema-error.ts";
+import { buildValidator } from "../schema/validate.ts";
+import type { AppRow } from "./apps.ts";
+
+/** It is part of the app's row, which every call reads. */
+const MAX_SCHEMA_CHARS = 16 * KIB;
+
+async function compile(schema: unknown): Promise<Plan> {
+  try {
+    return (await import("../schema/compile.ts")).compileSchema(schema).plan;
+  } catch (error) {
+    if (!(error instanceof SchemaError)) throw error;
+    throw faultsProblem("invalid_request", "The request is not valid", faultsUnder("/settings_schema", error.faults));
+  }
+}
+
+/** Checks the schema of what an app needs from a tenant, and gives it as it is stored. */
+export async function storedSettingsSchema(schema: unknown): Promise<string | null> {
+  if (schema === null || schema === undefined) return null;
+  const text = JSON.stringify(schema);
+  if (text.length > MAX_SCHEMA_CHARS)
+    throw invalidField("/settings_schema", `is larger than ${describeBytes(MAX_SCHEMA_CHARS)}`);
+  await compile(schema);
+  return text;
+}
+
+export function settingsSchemaOf({ settings_schema }: AppRow): unknown {
+  return settings_schema === null ? null : parseStored(settings_schema);
+}
+
+/** `settings` is an installation's `{identity, secrets, extra}`. Throws `invalid_request`. */
+export async function checkSettings(app: AppRow, settings: JsonDocument): Promise<void> {
+  if (app.settings_schema === null) return;
+  const faults = buildValidator(await compile(settingsSchemaOf(app)))(settings.value, settings.text.length);
+  if (faults.length > 0) throw faultsProblem("invalid_request", `The settings are not what ${app.code} needs`, faults);
+}
