@@ -14,6 +14,8 @@ const bindings = {
 
 export default defineConfig({
   test: {
+    // Most tests wait on handlers and alarms rather than compute.
+    maxWorkers: 2,
     projects: [
       {
         plugins: [cloudflareTest({ wrangler: { configPath: "wrangler.toml" }, miniflare: { bindings } })],

@@ -101,6 +101,7 @@ CREATE TABLE `handlers` (
 	`rate_per_second` real,
 	`enabled` integer NOT NULL,
 	`disabled_reason` text,
+	`subscription` text,
 	`secrets` text NOT NULL,
 	`revision` integer NOT NULL,
 	`created_at` text NOT NULL,

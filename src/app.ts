@@ -3,6 +3,7 @@ import { Problem, problemResponse, quote } from "./core/problem.ts";
 import { type App, mountRoute } from "./core/router.ts";
 import { reportFault } from "./core/runtime.ts";
 import { authenticate } from "./gateway/authenticate.ts";
+import { POWERAUTH_PATH, powerAuthError } from "./passkeys/powerauth/dialect.ts";
 import { audit } from "./registry/audit.ts";
 import { ROUTES } from "./routes.ts";
 
@@ -11,6 +12,8 @@ export const app: App = new Hono();
 for (const route of Object.values(ROUTES).flat()) mountRoute(app, route, { authenticate, audit });
 
 app.notFound(({ req: { method, path } }) => {
+  if (POWERAUTH_PATH.test(path))
+    return powerAuthError(404, "ERROR_NOT_FOUND", `There is no route ${method} ${quote(path)}.`);
   const allowed = ["GET", "POST", "PUT", "PATCH", "DELETE"].filter(
     (other) => app.router.match(other, path)[0].length > 0,
   );

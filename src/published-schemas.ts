@@ -3,6 +3,7 @@ import { jsonResponse } from "./core/json.ts";
 import { notFound } from "./core/problem.ts";
 import { defineRoute, type Route } from "./core/route.ts";
 import { replyEnvelope, requestEnvelope } from "./outbound/envelope-shapes.ts";
+import { activationCallback, operationCallback } from "./passkeys/powerauth/callback-payloads.ts";
 import { alertView } from "./platform/alert-routes.ts";
 import { dataChange } from "./platform/data-routes.ts";
 import { installationChange } from "./platform/installation-routes.ts";
@@ -12,6 +13,8 @@ const SHAPES = new Map<string, z.ZodType>([
   ["manifest.json", manifestShape],
   ["request-envelope.json", requestEnvelope],
   ["reply-envelope.json", replyEnvelope],
+  ["powerauth-operation.json", operationCallback],
+  ["powerauth-activation.json", activationCallback],
   ["alert.json", alertView],
   ["tenant-data-change.json", dataChange],
   ["installation-change.json", installationChange],

@@ -5,6 +5,8 @@ import { defineRoute, type Route } from "./core/route.ts";
 import { callRoutes } from "./gateway/routes.ts";
 import { deliveryRoutes } from "./ledger/delivery-routes.ts";
 import { logRoutes } from "./ledger/routes.ts";
+import { holdForApproval } from "./passkeys/approval/hold.ts";
+import { allApprovalRoutes, powerAuthRoutes } from "./passkeys/routes.ts";
 import { alertRoutes } from "./platform/alert-routes.ts";
 import { dataRoutes } from "./platform/data-routes.ts";
 import { eventRoutes } from "./platform/event-routes.ts";
@@ -56,7 +58,8 @@ const serviceRoutes: Route[] = [
 
 /** Every route, under the heading that the API reference gives it. */
 export const ROUTES: Record<string, Route[]> = {
-  Calls: callRoutes,
+  Calls: callRoutes(holdForApproval),
+  Approval: allApprovalRoutes,
   Catalogue: catalogueRoutes,
   Events: eventRoutes,
   Platform: [...alertRoutes, ...dataRoutes],
@@ -70,6 +73,7 @@ export const ROUTES: Record<string, Route[]> = {
   Statistics: poolRoutes,
   Vendors: [...vendorRoutes, ...certificateRoutes],
   Peers: peerRoutes,
+  PowerAuth: powerAuthRoutes,
   Audit: auditRoutes,
   OAuth2: oauthRoutes,
   Clients: clientRoutes,

@@ -8,6 +8,7 @@ import { migrate } from "./registry/migrate.ts";
 import { deliverNoticesWith } from "./registry/notices.ts";
 
 export { Ledger } from "./ledger/ledger.ts";
+export { Passkeys } from "./passkeys/store/passkeys.ts";
 export { Scheduler } from "./platform/scheduler.ts";
 
 export { Pool } from "./pool/pool.ts";

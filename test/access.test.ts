@@ -5,6 +5,7 @@ import { api, newApp, newTenant, OPERATOR, ok } from "./support/gateway.ts";
 // Who may use each route: O the operator, V the vendor, A its app, C any client, T a client of that tenant.
 // "*" marks a route that names nothing
 // of one vendor's, so another vendor's or app's key is as good as its own. Written by hand, not derived from the routes.
+// P is one of PowerAuth's, whose owners are in its body (powerauth.test.ts), and "link" one that only its link opens.
 const ACCESS = `
   GET /healthz public
   GET /openapi.json public
@@ -107,6 +108,71 @@ const ACCESS = `
   GET /v1/apps/:code/handlers/:handler_id OV
   PATCH /v1/apps/:code/handlers/:handler_id OV
   DELETE /v1/apps/:code/handlers/:handler_id OV
+  POST /fido2/registrations/list P
+  POST /fido2/registrations/challenge P
+  POST /fido2/registrations P
+  POST /fido2/assertions/challenge P
+  POST /fido2/assertions P
+  POST /v2/fido2/registrations/list P
+  POST /v2/fido2/registrations/challenge P
+  POST /v2/fido2/registrations P
+  POST /v2/fido2/assertions/challenge P
+  POST /v2/fido2/assertions P
+  POST /rest/v3/operation/template/create P
+  POST /rest/v3/operation/template/update P
+  POST /rest/v3/operation/template/remove P
+  POST /rest/v3/operation/template/detail P
+  POST /rest/v3/operation/template/list P
+  POST /rest/v3/operation/create P
+  POST /rest/v3/operation/detail P
+  POST /rest/v3/operation/cancel P
+  POST /rest/v3/operation/reject P
+  POST /rest/v3/operation/approve P
+  POST /rest/v3/operation/approve/fail P
+  POST /rest/v3/operation/list P
+  POST /rest/v3/operation/list/pending P
+  POST /rest/v3/operation/list/external P
+  POST /rest/v3/activation/status P
+  POST /rest/v3/activation/list P
+  POST /rest/v3/activation/block P
+  POST /rest/v3/activation/unblock P
+  POST /rest/v3/activation/remove P
+  POST /rest/v3/activation/name/update P
+  POST /rest/v3/activation/flags/list P
+  POST /rest/v3/activation/flags/create P
+  POST /rest/v3/activation/flags/update P
+  POST /rest/v3/activation/flags/remove P
+  POST /rest/v3/application/list P
+  POST /rest/v3/application/detail P
+  POST /rest/v3/application/roles/list P
+  POST /rest/v3/application/roles/create P
+  POST /rest/v3/application/roles/update P
+  POST /rest/v3/application/roles/remove P
+  POST /rest/v3/application/config/create P
+  POST /rest/v3/application/config/detail P
+  POST /rest/v3/application/config/remove P
+  POST /rest/v3/application/callback/create P
+  POST /rest/v3/application/callback/update P
+  POST /rest/v3/application/callback/list P
+  POST /rest/v3/application/callback/remove P
+  POST /v2/operations P
+  GET /v2/operations/:operation_id P
+  DELETE /v2/operations/:operation_id P
+  GET /v2/registrations P
+  GET /v2/registrations/:registration_id P
+  PUT /v2/registrations/:registration_id P
+  DELETE /v2/registrations/:registration_id P
+  POST /v2/admin/applications/:code/callbacks P
+  POST /v1/approvers OC
+  GET /v1/approvers OC
+  DELETE /v1/approvers/:approver_id OC
+  GET /enrol/:link link
+  POST /enrol/:link link
+  GET /approve/:link link
+  POST /approve/:link link
+  POST /approve/:link/reject link
+  GET /approval.js public
+  GET /approval.css public
 `
   .trim()
   .split("\n")
@@ -135,6 +201,10 @@ async function newWorld() {
     cti: app.cti("ping.v1.0"),
     handler_id: handler.id,
     name: "acme",
+    link: "guessed",
+    operation_id: "none",
+    registration_id: "none",
+    approver_id: (await ok("POST", "/v1/approvers", OPERATOR, { user: "ann" })).id,
     key: "plan",
     alert_id: (await ok("POST", `/v1/tenants/${tenant.id}/alerts`, app.api_key, { title: "Alert" })).id,
     share_id: (await app.portal("POST", "/shares", { event: `app.${app.code}.thing`, with: "*" })).body.id,
@@ -179,9 +249,14 @@ test.each(ACCESS)("%s %s: %s", async (method, path, allowed) => {
   const statusIn = async ({ fill }, key) =>
     (await api(method, fill(path), key, method === "GET" ? undefined : {})).status;
   const isLetIn = (status) => status < 500 && ![401, 403, 404].includes(status);
+  if (allowed === "link") return expect(await statusIn(world, OPERATOR)).toBe(404);
   if (allowed === "public") return expect(await statusIn(world)).toSatisfy(isLetIn);
 
   for (const key of [undefined, `rbv_${"0".repeat(48)}`, ...revokedKeys]) expect(await statusIn(world, key)).toBe(401);
+  if (allowed === "P") {
+    const statuses = await Promise.all([..."OVAC"].map((kind) => statusIn(world, world.keys[kind])));
+    return expect(statuses.map((status) => (isLetIn(status) ? "in" : status))).toEqual(["in", "in", "in", 401]);
+  }
   for (const kind of ["V", "A"]) {
     const status = await statusIn(world, strangers[kind]);
     if (allowed.includes(kind) && allowed.includes("*")) expect(status).toSatisfy(isLetIn);

@@ -20,7 +20,7 @@ export async function bundleWorker(entry: string): Promise<WorkerModule[]> {
     target: "es2024",
     conditions: ["workerd", "worker", "browser"],
     external: ["cloudflare:*", "node:*"],
-    loader: { ".sql": "text" },
+    loader: { ".sql": "text", ".css": "text", ".browser.js": "text" },
     logLevel: "error",
     plugins: [
       {

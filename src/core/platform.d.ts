@@ -17,3 +17,14 @@ interface Uint8Array {
 interface Uint8ArrayConstructor {
   fromBase64(text: string, options?: { alphabet?: "base64" | "base64url" }): Uint8Array;
 }
+
+/** Files for the browser, which the rules in wrangler.toml bundle as text. */
+declare module "*.browser.js" {
+  const text: string;
+  export default text;
+}
+
+declare module "*.css" {
+  const text: string;
+  export default text;
+}

@@ -61,6 +61,8 @@ export interface Route<Subject = unknown, Query = unknown, Body = unknown, Answe
   isTraffic?: boolean;
   /** For such a route that belongs in the audit trail all the same. */
   isAudited?: boolean;
+  /** Answers an error in the route's own way. What it gives nothing for becomes a problem as usual. */
+  explainError?(error: unknown): Response | undefined;
   handle(
     context: RouteContext,
     input: Input<Subject, Query, Body>,

@@ -33,35 +33,40 @@ const MAX_BODY_NESTING = MAX_NESTING + 4;
 const NO_QUERY = z.strictObject({});
 
 export function mountRoute(app: App, route: Route, hooks: RouterHooks): void {
-  app.on(route.method, route.path, async (c) => {
-    const runtime = runtimeOf(c.env, c.executionCtx);
-    const caller = route.access === "public" ? undefined : await hooks.authenticate(runtime, c.req.raw);
-    if (caller && !route.access.includes(caller.kind)) {
-      throw new Problem("forbidden", `This route takes a key of one of these kinds: ${route.access}.`);
+  const { explainError } = route;
+  const serveExplaining = (c: Context): Promise<Response> =>
+    serve(c, route, hooks).catch((error) => explainError?.(error) ?? Promise.reject(error));
+  app.on(route.method, route.path, explainError ? serveExplaining : (c) => serve(c, route, hooks));
+}
+
+async function serve(c: Context, route: Route, hooks: RouterHooks): Promise<Response> {
+  const runtime = runtimeOf(c.env, c.executionCtx);
+  const caller = route.access === "public" ? undefined : await hooks.authenticate(runtime, c.req.raw);
+  if (caller && !route.access.includes(caller.kind)) {
+    throw new Problem("forbidden", `This route takes a key of one of these kinds: ${route.access}.`);
+  }
+  const context = new RequestContext(c, runtime, caller);
+  const subject = route.subject && (await route.subject(context));
+  // A write must not pass over a parameter, least of all ?dry_run on a route that has none.
+  const queryShape = route.query ?? (route.method !== "GET" && c.req.url.includes("?") ? NO_QUERY : undefined);
+  const query = queryShape && (await readQuery(c, queryShape));
+  const document = route.body && (await readDocument(c.req.raw));
+  const body = route.body && checkShape(route.body, document?.value, route.bodyCode);
+  const changesSettings = route.method !== "GET" && !route.isTraffic;
+  try {
+    const response = respond(
+      route,
+      await route.handle(context, { subject, query, body, document: document as ParsedJson }),
+    );
+    const isDryRun = [query, body].some((input) => isObject(input) && input.dry_run === true);
+    if ((changesSettings || route.isAudited) && !isDryRun) {
+      // The change has been made, and its answer may hold a secret that is shown only once.
+      await hooks.audit({ route, context, body: document?.value, response }).catch(reportFault);
     }
-    const context = new RequestContext(c, runtime, caller);
-    const subject = route.subject && (await route.subject(context));
-    // A write must not pass over a parameter, least of all ?dry_run on a route that has none.
-    const queryShape = route.query ?? (route.method !== "GET" && c.req.url.includes("?") ? NO_QUERY : undefined);
-    const query = queryShape && (await readQuery(c, queryShape));
-    const document = route.body && (await readDocument(c.req.raw));
-    const body = route.body && checkShape(route.body, document?.value, route.bodyCode);
-    const changesSettings = route.method !== "GET" && !route.isTraffic;
-    try {
-      const response = respond(
-        route,
-        await route.handle(context, { subject, query, body, document: document as ParsedJson }),
-      );
-      const isDryRun = [query, body].some((input) => isObject(input) && input.dry_run === true);
-      if ((changesSettings || route.isAudited) && !isDryRun) {
-        // The change has been made, and its answer may hold a secret that is shown only once.
-        await hooks.audit({ route, context, body: document?.value, response }).catch(reportFault);
-      }
-      return response;
-    } finally {
-      if (changesSettings) forgetSettings();
-    }
-  });
+    return response;
+  } finally {
+    if (changesSettings) forgetSettings();
+  }
 }
 
 class RequestContext implements RouteContext {

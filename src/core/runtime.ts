@@ -4,6 +4,7 @@ export interface Env {
   DB: D1Database;
   PLANS: KVNamespace;
   LEDGER: DurableObjectNamespace;
+  PASSKEYS: DurableObjectNamespace;
   POOL: DurableObjectNamespace;
   SCHEDULER: DurableObjectNamespace;
   DELIVERIES: Queue;

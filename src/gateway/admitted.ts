@@ -21,6 +21,13 @@ export type Identity = Pick<Transaction, "id" | "request_id" | "created_at">;
 
 export async function keyOf({ named, target, options, transaction }: Admitted): Promise<Keyed | undefined> {
   if (options.idempotencyKey === undefined) return undefined;
-  const request = [named, transaction.tenant_id, options.isAsync, options.orderingKey, transaction.request];
+  const request = [
+    named,
+    transaction.tenant_id,
+    options.isAsync,
+    options.orderingKey,
+    options.user,
+    transaction.request,
+  ];
   return keyed(target.app.ledger_key, transaction.caller, options.idempotencyKey, request);
 }

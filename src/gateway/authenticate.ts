@@ -1,5 +1,5 @@
 import { readRequestBytes } from "../core/body.ts";
-import { isSameSecret, sha256Hex, utf8 } from "../core/bytes.ts";
+import { isSameSecret, parseBasic, sha256Hex, utf8 } from "../core/bytes.ts";
 import { type Caller, callerName } from "../core/caller.ts";
 import { MIB, MINUTE } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
@@ -18,6 +18,9 @@ export async function authenticate(runtime: Runtime, request: Request): Promise<
       ? callerOfAccessToken(runtime, bearer)
       : callerOfKey(runtime, bearer);
   if (/^Ringback-HMAC /i.test(header)) return callerOfSignature(runtime, request, header);
+  // PowerAuth's clients use Basic. The key is the password, and any user name will do.
+  const basic = parseBasic(header);
+  if (basic) return callerOfKey(runtime, basic.password);
   throw new Problem("unauthorized", "Send a key in the header Authorization: Bearer KEY.");
 }
 

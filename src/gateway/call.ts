@@ -1,13 +1,16 @@
-import { type Caller, callerName } from "../core/caller.ts";
+import { callerName } from "../core/caller.ts";
 import { formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { Problem } from "../core/problem.ts";
+import type { RouteContext } from "../core/route.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import { conceal } from "../ledger/conceal.ts";
 import { logLater } from "../ledger/log-buffer.ts";
 import { requirePermission } from "../ledger/permission.ts";
+import { needsApproval } from "../ledger/reopen.ts";
 import { openTransaction, type Transaction } from "../ledger/transaction.ts";
 import type { Target } from "../registry/target.ts";
 import { actingTenant } from "../registry/tenants.ts";
+import type { Admitted } from "./admitted.ts";
 import { answerOf, withCallHeaders } from "./answer.ts";
 import { callLater } from "./call-later.ts";
 import { callNow } from "./call-now.ts";
@@ -16,11 +19,22 @@ import { callOptionsOf, traceparentOf } from "./options.ts";
 import { checkPayload, readPayload } from "./payload.ts";
 import { requireCallable, resolveTarget } from "./resolve.ts";
 
+/** Approval belongs to the passkeys, a feature above this one, which therefore hands in its part. */
+export type HoldForApproval = (
+  runtime: Runtime,
+  call: Admitted,
+  user: string,
+  expiresInSeconds: number,
+) => Promise<Response>;
+
 /** A call from start to end. Once its callback is known it is a transaction, which each step fills in for the log. */
-export async function handleCall(runtime: Runtime, caller: Caller, cti: string, request: Request): Promise<Response> {
+export async function handleCall(
+  { runtime, caller, param, request }: RouteContext,
+  hold: HoldForApproval,
+): Promise<Response> {
   const { headers } = request;
   const startedAt = Date.now();
-  const reference = parseCallbackReference(cti);
+  const reference = parseCallbackReference(param("cti"));
   const target = await resolveTarget(runtime, caller, reference);
   const transaction = openTransaction(target, {
     mode: "sync",
@@ -40,12 +54,28 @@ export async function handleCall(runtime: Runtime, caller: Caller, cti: string, 
     transaction.request = payload.text;
     await checkPayload(target.contract, payload);
     const call = { named: formatSegment(reference), target, installation, options, chain, transaction };
-    const answer = await (options.isAsync ? callLater(runtime, call) : callNow(runtime, call));
+    const answer = await carryOut(runtime, call, hold);
     return withCallHeaders(answer, target.callback, startedAt);
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
     return withCallHeaders(await refuse(runtime, target, transaction, error), target.callback, startedAt);
   }
+}
+
+function carryOut(runtime: Runtime, call: Admitted, hold: HoldForApproval): Promise<Response> {
+  const {
+    target: { callback },
+    options: { isAsync, user, orderingKey },
+    chain,
+  } = call;
+  const { approval } = callback.settings;
+  if (!approval) return isAsync ? callLater(runtime, call) : callNow(runtime, call);
+  if (chain) throw needsApproval(callback);
+  if (user === undefined)
+    throw new Problem("invalid_request", `${callback.id} needs a user's approval. Name that user in Ringback-User.`);
+  if (orderingKey !== undefined)
+    throw new Problem("invalid_request", "A call that waits for approval cannot have a Ringback-Ordering-Key.");
+  return hold(runtime, call, user, approval.expires_in_seconds);
 }
 
 async function refuse(

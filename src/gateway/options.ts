@@ -5,6 +5,7 @@ export interface CallOptions {
   isAsync: boolean;
   idempotencyKey?: string;
   orderingKey?: string;
+  user?: string;
 }
 
 const MAX_KEY_LENGTH = 255;
@@ -19,6 +20,7 @@ export const CALL_HEADERS = {
   ...IDEMPOTENCY_HEADER,
   Prefer: "`respond-async` stores the call, answers 202, and retries until it arrives.",
   "Ringback-Ordering-Key": "Asynchronous calls with one key reach the handler in the order accepted.",
+  "Ringback-User": "Who must approve a callback that has `approval`.",
   traceparent: "Passed on to the handler.",
 };
 
@@ -28,7 +30,12 @@ export function callOptionsOf(headers: Headers): CallOptions {
   if (orderingKey !== undefined && !isAsync) {
     throw new Problem("invalid_request", "Ringback-Ordering-Key orders asynchronous calls. Add Prefer: respond-async.");
   }
-  return { isAsync, orderingKey, idempotencyKey: keyHeader(headers, "Idempotency-Key") };
+  return {
+    isAsync,
+    orderingKey,
+    user: keyHeader(headers, "Ringback-User"),
+    idempotencyKey: keyHeader(headers, "Idempotency-Key"),
+  };
 }
 
 export function keyHeader(headers: Headers, name: string): string | undefined {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { CALLER_KINDS } from "../core/caller.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import { acceptedView } from "../ledger/view.ts";
-import { handleCall } from "./call.ts";
+import { type HoldForApproval, handleCall } from "./call.ts";
 import { CALL_HEADERS } from "./options.ts";
 
 const reply = z
@@ -14,7 +14,7 @@ const reply = z
   })
   .meta({ id: "Reply" });
 
-export const callRoutes: Route[] = [
+export const callRoutes = (hold: HoldForApproval): Route[] => [
   defineRoute({
     id: "call",
     method: "POST",
@@ -23,13 +23,13 @@ export const callRoutes: Route[] = [
     access: CALLER_KINDS,
     consumes: ["application/json", "application/xml"],
     headers: CALL_HEADERS,
-    answer: z.union([reply, acceptedView]),
+    answer: z.union([reply, acceptedView, acceptedView.extend({ approval_url: z.string() })]),
     statuses: [200, 202],
     isTraffic: true,
-    handle({ runtime, caller, param, request }) {
-      const answer = handleCall(runtime, caller, param("cti"), request);
+    handle(context) {
+      const answer = handleCall(context, hold);
       // A client that hangs up must not take the call's log record with it.
-      runtime.defer(answer.catch(() => {}));
+      context.runtime.defer(answer.catch(() => {}));
       return answer;
     },
   }),

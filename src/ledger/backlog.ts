@@ -17,7 +17,7 @@ export type DeliveryState = {
   lane: string;
   size: number;
   ordering_key: string | null;
-  /** Null while an earlier delivery with its ordering key is unfinished. */
+  /** Null while it waits for approval, or for an earlier delivery with its ordering key. */
   due_at: number | null;
   lease_ms: number;
   /** Also the lease's token: no two leases of a delivery end at the same time. */
@@ -68,11 +68,19 @@ export class Backlog {
         lane,
         orderingKey ?? null,
         (ahead ?? 0) + 1,
-        ahead === null ? now + delayMs : null,
+        ahead === null && entry[1] === "pending" ? now + delayMs : null,
         leaseMs,
         eventDepth ?? null,
       ],
       this.#inlineOrSpill(entry[0], line),
+    );
+  }
+
+  /** False unless it was waiting for approval. */
+  markApproved(id: string): boolean {
+    return (
+      this.#sql.exec("UPDATE deliveries SET status = 'pending' WHERE id = ? AND status = 'awaiting_approval'", id)
+        .rowsWritten > 0
     );
   }
 

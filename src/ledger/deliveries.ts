@@ -3,6 +3,7 @@ import { announce } from "./announce.ts";
 import { Backlog, type Delivery, type DeliveryState } from "./backlog.ts";
 import type { Journal } from "./journal.ts";
 import { Lanes } from "./lanes.ts";
+import type { Transaction } from "./transaction.ts";
 import { type Status, type Stored, stopped, toStored } from "./transaction.ts";
 
 export interface Lease {
@@ -47,6 +48,14 @@ export class Deliveries {
     this.backlog.add(delivery, now);
     this.lanes.open(delivery.lane);
     return "accepted";
+  }
+
+  approve(id: string, approval: string, now: number): void {
+    const state = this.backlog.find(id);
+    if (!state || !this.backlog.markApproved(id)) return;
+    const held: Transaction = JSON.parse(this.backlog.line(id) as string);
+    this.backlog.postpone(state, toStored({ ...held, status: "pending", approval }).line, now, state.lease_ms);
+    this.lanes.open(state.lane);
   }
 
   /** A delivery that is finished, not due or already leased is passed over, so a repeated queue message does nothing. */

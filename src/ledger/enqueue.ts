@@ -21,7 +21,7 @@ export function toDelivery(transaction: Transaction, callback: Callback): Delive
   const orderingKey = ordering_key === undefined ? undefined : `${tenant_id}/${ordering_key}`;
   return {
     ...toStored(transaction),
-    lane: shortCallbackId(callback_id),
+    lane: shortCallbackId(callback_id) + (transaction.handler_id ?? ""),
     orderingKey,
     leaseMs: leaseMsOf(callback),
     eventDepth: transaction.event?.depth,

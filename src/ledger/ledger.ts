@@ -105,6 +105,12 @@ export class Ledger extends DurableObject<Env> {
     return this.#deliveries.lanes.shallowestEventInFlight(tenant, Date.now());
   }
 
+  /** Starts a delivery that was held. `approval` is the evidence, as JSON text. */
+  approve(id: string, approval: string): void {
+    this.#pumpSoon();
+    this.#deliveries.approve(id, approval, Date.now());
+  }
+
   claim(ids: string[]): Lease[] {
     return this.#deliveries.claim(ids, Date.now());
   }

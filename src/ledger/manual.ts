@@ -29,10 +29,19 @@ export async function retryManually(runtime: Runtime, app: AppRow, transactions:
   return refusals;
 }
 
+/** The handler answered it, in a way that does not ask for it again. */
+function wasDelivered({ attempts, response_status }: Transaction): boolean {
+  const isDeclaredRefusal = response_status !== undefined && response_status < 500 && response_status !== 429;
+  return isDeclaredRefusal || attempts.some(({ status_code }) => status_code !== null && status_code < 300);
+}
+
 async function revival(runtime: Runtime, transaction: Transaction): Promise<Delivery> {
   const { status } = transaction;
   if (status !== "succeeded" && status !== "failed") {
     throw new Problem("conflict", `Only a succeeded or failed transaction can be retried, and this one is ${status}.`);
+  }
+  if (transaction.approval && (status === "succeeded" || wasDelivered(transaction))) {
+    throw new Problem("conflict", "This approved call was delivered. Sending it again needs a new approval.");
   }
   if (transaction.is_from_peer) throw new Problem("conflict", "A peer gateway passed this call on. Retry it there.");
   const { callback } = (await reopen(runtime, transaction)).target;

@@ -20,6 +20,8 @@ export async function requirePermission(
   // A refusal can end a delivery, so it never rests on a copy that may be seconds old.
   const holds = async (check: (isFresh: boolean) => Promise<boolean>): Promise<boolean> =>
     (await check(false)) || check(true);
+  // A passkey change is the vendor's own affair, and carries no tenant's credentials.
+  if (transaction.handler_id) return undefined;
   if (caller === GATEWAY_CALLER) return findInstallation(runtime, tenant_id, app_code);
   if (event) {
     if (!(await holds((isFresh) => isEventShared(runtime, event.type, app_code, isFresh)))) {

@@ -26,11 +26,14 @@ export async function readTransactions(env: Env, app: AppRow, ids: string[]): Pr
       for (const [index, id] of own.entries()) lines.set(id, found[index]);
     }),
   );
-  const cutoff = isoTime(Date.now() - app.retention_days * DAY);
+  const retentionMs = app.retention_days * DAY;
   return ids
     .flatMap((id) => lines.get(id) ?? [])
     .map((line): Transaction => JSON.parse(line))
-    .filter(({ finished_at = cutoff }) => finished_at >= cutoff);
+    .filter(
+      ({ finished_at, retention_ms = retentionMs }) =>
+        !finished_at || finished_at >= isoTime(Date.now() - Math.min(retention_ms, retentionMs)),
+    );
 }
 
 /** A page of matches from all of an app's Ledgers. It can be short, or even empty, and still have a next one. */

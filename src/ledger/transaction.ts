@@ -30,6 +30,12 @@ export interface Transaction {
   /** `scope` is one that the app needs, beyond the event's own, to hear this one. */
   event?: { id: string; type: string; depth: number; scope?: string };
   ordering_key?: string;
+  /** Who must approve it, and then the evidence that they did, as JSON text. */
+  approver?: string;
+  approval?: string;
+  /** For one of PowerAuth's callbacks: its only handler, and how long it is shown. */
+  handler_id?: string;
+  retention_ms?: number;
   next_attempt_at?: string;
   /** During a manual retry, which gets one attempt whatever the policy says: the status that it had. */
   retried_from?: Status;

@@ -30,6 +30,7 @@ const fields = z.object({
   status: z.enum(STATUSES),
   request_id: z.string(),
   event: z.object({ id: z.string(), type: z.string(), depth: z.int() }).optional(),
+  approver: z.string().optional(),
   ordering_key: z.string().optional(),
   next_attempt_at: time.optional(),
   cancel_reason: z.string().optional(),

@@ -23,7 +23,7 @@ export async function attempt(runtime: Runtime, call: Call, handler: Handler, de
     reply,
     credentials,
     isTransient: failure !== undefined && isTransient(failure, isDeclared),
-    isGone: answer.status === 410 && !isDeclared && !handler.peer,
+    isGone: answer.status === 410 && !isDeclared && !handler.peer && !handler.subscription,
     retryAfter: "failure" in answer ? undefined : (answer.headers.get("retry-after") ?? undefined),
     attempt: {
       handler_id: handler.id,

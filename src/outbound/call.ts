@@ -1,9 +1,11 @@
+import type { z } from "zod";
 import type { JsonDocument } from "../core/json.ts";
 import type { Failure } from "../core/problem.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
 import type { TenantCredentials } from "../registry/installations.ts";
 import type { PayloadRule } from "../schema/payload-rule.ts";
+import type { approvalEvidence } from "./envelope-shapes.ts";
 import type { TenantHeaders } from "./tenant-headers.ts";
 
 /** A validated call, ready for any number of attempts. */
@@ -19,6 +21,7 @@ export interface Call {
   event?: { id: string; type: string; depth: number };
   /** For a shared callback. */
   callingApp?: string;
+  approval?: z.input<typeof approvalEvidence>;
   tenantCredentials?: TenantCredentials;
   /** From a peer gateway: the gateways so far, and the credentials that the first one holds. */
   via?: string[];

@@ -3,6 +3,26 @@ import { time } from "../core/shape.ts";
 
 const payload = z.unknown().optional().describe("As its schema declares it. An XML document is a string.");
 
+const base64 = z.string().meta({ contentEncoding: "base64" });
+
+export const approvalEvidence = z
+  .object({
+    user: z.string(),
+    approved_at: time,
+    challenge: z
+      .string()
+      .describe(
+        'The signed text: the request id, "&", and JSON with the CTI, the tenant and the SHA-256 of the payload.',
+      ),
+    rp_id: z.string(),
+    credential_id: base64,
+    public_key: base64.describe("COSE."),
+    client_data_json: base64,
+    authenticator_data: base64,
+    signature: base64,
+  })
+  .describe("The WebAuthn assertion that released the call.");
+
 export const requestEnvelope = z
   .object({
     type: z.string().describe("The request's CTI."),
@@ -13,6 +33,7 @@ export const requestEnvelope = z
       endpoint_id: z.string(),
       tenant_id: z.uuid(),
       datacenter_url: z.string().describe("The gateway's public URL."),
+      approval: approvalEvidence.optional(),
       calling_app: z.string().optional().describe("The code of the app that called a shared callback."),
       event: z.object({ id: z.string(), type: z.string() }).optional().describe("The event that caused the call."),
     }),

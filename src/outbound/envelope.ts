@@ -27,6 +27,7 @@ export function wrap(env: Env, call: Call, format: HandlerFormat): Body {
       endpoint_id: endpointId(call.callback.app_code),
       tenant_id: call.tenantId,
       datacenter_url: publicUrl(env),
+      approval: call.approval,
       calling_app: call.callingApp,
       event: call.event && { id: call.event.id, type: call.event.type },
     },

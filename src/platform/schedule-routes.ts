@@ -52,6 +52,8 @@ async function save(
   const target = appCodeOf(reference) === app.code ? await findExactTarget(runtime, reference) : undefined;
   if (!target || !isLive(target.callback))
     throw invalidField("/callback", `must be a published callback of ${app.code}`);
+  if (target.callback.settings.approval)
+    throw invalidField("/callback", "needs a user's approval for each call, and so cannot be scheduled");
   const next_run_at = firstTick(cron, timezone, Date.now());
   const tenant_id = actingTenant(caller, input.body.tenant_id);
   await requireInstalled(runtime, tenant_id, app.code);

@@ -4,6 +4,7 @@ import { isoTime, type Runtime } from "../core/runtime.ts";
 import { checkPayload } from "../gateway/payload.ts";
 import { conceal } from "../ledger/conceal.ts";
 import { enqueue, recordOnce } from "../ledger/enqueue.ts";
+import { needsApproval } from "../ledger/reopen.ts";
 import type { Status, Transaction } from "../ledger/transaction.ts";
 import type { Target } from "../registry/target.ts";
 import { holdBackMs, loopFailure } from "./event-depth.ts";
@@ -33,6 +34,7 @@ export async function startDelivery(
   const depth = opened.event?.depth ?? 0;
   const loop = loopFailure(depth);
   if (loop) return end("rejected", loop);
+  if (callback.settings.approval) return end("rejected", needsApproval(callback).failure);
   try {
     if (contract.request) await checkPayload(contract, payload);
     await enqueue(env, app, callback, await conceal(env, transaction, contract), holdBackMs(depth));

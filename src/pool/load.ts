@@ -146,7 +146,7 @@ export class AppLoad {
       const shared = snapshot[id];
       load.inFlightElsewhere = shared?.inFlight ?? 0;
       if (shared?.revision !== load.handler.revision) continue;
-      if (isHopeless(shared) && !load.handler.peer && report.handlers[id]?.errors) {
+      if (isHopeless(shared) && !load.handler.peer && !load.handler.subscription && report.handlers[id]?.errors) {
         await disableHandler(runtime, load.handler, "It has failed every call for five days.");
       }
       // Our own samples are newer than the Pool's. Only where we have none does its word replace ours.

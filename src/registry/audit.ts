@@ -1,6 +1,6 @@
 import { and, desc, eq, lt } from "drizzle-orm";
 import { z } from "zod";
-import { callerName, vendorOf } from "../core/caller.ts";
+import { callerName, managesOrIs, vendorOf } from "../core/caller.ts";
 import { isObject } from "../core/json.ts";
 import { pageOf, pageQuery, toPage } from "../core/page.ts";
 import { clip, invalidField } from "../core/problem.ts";
@@ -21,8 +21,15 @@ export async function audit({ route, context, body, response }: Change): Promise
     .catch(() => undefined);
   const textOf = (field: string): string | undefined =>
     isObject(answer) && typeof answer[field] === "string" ? answer[field] : undefined;
-  const app = param("code") || (route.id === "createApp" && textOf("code")) || null;
-  const namedVendor = param("vendor") || (route.id === "createVendor" && textOf("slug"));
+  const named = isObject(body) && isObject(body.requestObject) ? body.requestObject.applicationId : undefined;
+  const app =
+    param("code") ||
+    (typeof named === "string" && managesOrIs(caller, named) && named) ||
+    (caller.kind === "app" && caller.id) ||
+    (route.id === "createApp" && textOf("code")) ||
+    null;
+  const namedVendor =
+    param("vendor") || (route.id === "createVendor" && textOf("slug")) || (caller.kind === "vendor" && caller.id);
   await database(runtime)
     .insert(auditEntries)
     .values({

@@ -15,7 +15,14 @@ async function readPeers(runtime: Runtime, appCode: string): Promise<Handler[]> 
       async ({ routes, api_key, ...peer }): Promise<Handler> => ({
         ...peer,
         peer: routes.find(({ app }) => app === appCode)?.mode,
-        ...{ app_code: appCode, serves: null, format: "raw", auth: { type: "bearer" }, disabled_reason: null },
+        ...{
+          app_code: appCode,
+          serves: null,
+          format: "raw",
+          auth: { type: "bearer" },
+          disabled_reason: null,
+          subscription: null,
+        },
         ...{
           max_concurrency: null,
           rate_per_second: null,

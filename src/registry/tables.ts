@@ -93,6 +93,18 @@ export const callbacks = sqliteTable(
   (table) => [primaryKey({ columns: [table.app_code, table.slug, table.major, table.minor] })],
 );
 
+/** Makes a handler one of PowerAuth's callback URLs, which gets passkey changes and none of the app's own callbacks. */
+export interface Subscription {
+  kind: "operation" | "activation";
+  /** The kind, as its creator spelt it. */
+  type: string;
+  name: string;
+  attributes: string[];
+  maxAttempts: number;
+  initialBackoffMs: number;
+  retentionMs: number;
+}
+
 export const handlers = sqliteTable(
   "handlers",
   {
@@ -113,6 +125,7 @@ export const handlers = sqliteTable(
     rate_per_second: real(),
     enabled: integer({ mode: "boolean" }).notNull(),
     disabled_reason: text(),
+    subscription: text({ mode: "json" }).$type<Subscription>(),
     /** `HandlerSecrets`, sealed. */
     secrets: text().notNull(),
     revision: integer().notNull(),

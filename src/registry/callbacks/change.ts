@@ -2,7 +2,7 @@ import { type SQL, sql } from "drizzle-orm";
 import { sha256Hex, utf8 } from "../../core/bytes.ts";
 import { appCodeOf, formatSegment } from "../../core/cti.ts";
 import { describeBytes, MIB } from "../../core/limits.ts";
-import { type Fault, Problem } from "../../core/problem.ts";
+import { type Fault, faultsProblem, Problem } from "../../core/problem.ts";
 import { isoTime } from "../../core/runtime.ts";
 import { canonical } from "../../schema/equality.ts";
 import { type Database, requireThat, type Statement } from "../database.ts";
@@ -54,6 +54,10 @@ export function planChange({ row, compiled, warnings }: Candidate, history: Call
   const previous = history.find(
     ({ slug, major, minor }) => slug === row.slug && major === row.major && minor === row.minor,
   );
+  checkApproval(
+    row,
+    history.filter((version) => version !== previous || version.state !== "draft"),
+  );
   const deprecated_at = row.state === "deprecated" ? (previous?.settings.deprecated_at ?? row.updated_at) : undefined;
   const settings = { ...row.settings, deprecated_at };
   if (!previous) return { action: "create", fields: [], row: { ...row, settings }, compiled, warnings };
@@ -71,6 +75,19 @@ export function planChange({ row, compiled, warnings }: Candidate, history: Call
     warnings,
     row: { ...row, settings, created_at, updated_at, revision: revision + 1 },
   };
+}
+
+/** Drafts count too: a handler serves a whole major version, and its vendor can call a draft. */
+export function checkApproval(row: Callback, others: Callback[]): void {
+  const approvalOf = ({ settings }: Callback): string => canonical(settings.approval);
+  const other = others.find(
+    (version) => version.slug === row.slug && version.major === row.major && approvalOf(version) !== approvalOf(row),
+  );
+  if (!other) return;
+  const message = `is fixed for a major version, and must be as in v${other.major}.${other.minor}`;
+  throw faultsProblem("incompatible_version", "The declaration needs a new major version", [
+    { pointer: "/approval", message },
+  ]);
 }
 
 function changedFields(previous: Callback, next: Callback): string[] {

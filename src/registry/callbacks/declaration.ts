@@ -67,6 +67,10 @@ export const declarationShape = z
     idempotent: z.boolean().default(false),
     timeout_ms: z.int().min(1).max(MAX_TIMEOUT_MS).default(DEFAULT_TIMEOUT_MS),
     retry: retryPolicy.prefault({}),
+    approval: z
+      .strictObject({ expires_in_seconds: z.int().min(1).max(86_400).default(300) })
+      .nullish()
+      .describe("Each call waits for a user's passkey."),
     // What an answer adds is ignored, so that an answer can be sent back.
     created_at: z.unknown().optional().meta({ readOnly: true }),
     updated_at: z.unknown().optional().meta({ readOnly: true }),
@@ -88,7 +92,7 @@ export interface DeclaredContract {
 export type CallbackSettings = Pick<
   DeclarationInput,
   "name" | "description" | "events" | "idempotent" | "timeout_ms" | "retry"
-> & { deprecated_at?: string };
+> & { deprecated_at?: string; approval?: { expires_in_seconds: number } };
 
 export interface Declaration {
   id: string;
@@ -125,11 +129,22 @@ export function completeDeclaration(input: DeclarationInput, appCode: string): D
   });
   checkResponsesDiffer(responses ?? []);
   const { name, description, events, idempotent, timeout_ms, retry, state } = input;
-  const settings = { name, description, events: [...new Set(events)], idempotent, timeout_ms, retry };
+  const settings = {
+    name,
+    description,
+    events: [...new Set(events)],
+    idempotent,
+    timeout_ms,
+    retry,
+    approval: input.approval ?? undefined,
+  };
   return { id, segment, state, settings, contract: { request, responses } };
 }
 
 const MAX_NAME_LENGTH = 128;
+
+/** Begins the names of the callbacks that the gateway declares in every app. */
+export const BUILT_IN_PREFIX = "_powerauth.";
 
 function parseCallbackId(written: string, appCode: string): { id: string; segment: Segment } {
   const id = mendCti(written);
@@ -141,6 +156,8 @@ function parseCallbackId(written: string, appCode: string): { id: string; segmen
     if (`${segment.vendor}.${segment.app}` !== appCode) throw refuse(`must name the app ${appCode} after "~"`);
     if (segment.name.length > MAX_NAME_LENGTH)
       throw refuse(`must have a name of at most ${MAX_NAME_LENGTH} characters`);
+    if (segment.name.startsWith(BUILT_IN_PREFIX))
+      throw refuse(`must not have a name that begins with ${BUILT_IN_PREFIX}`);
     return { id, segment };
   } catch (error) {
     const isCtiFault = error instanceof Problem && error.failure.code === "invalid_cti";

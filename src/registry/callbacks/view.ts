@@ -28,6 +28,7 @@ export const callbackView = z
       multiplier: z.number(),
       max_backoff_ms: z.int(),
     }),
+    approval: z.object({ expires_in_seconds: z.int() }).optional(),
     created_at: time,
     updated_at: time,
     warnings: z.array(fault).optional().describe("What is legal in a schema but probably not meant. Only when saving."),

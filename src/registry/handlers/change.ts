@@ -11,7 +11,7 @@ import { type Auth, type AuthInput, completeAuth, isSameHost, publicAuth } from 
 import { checkEncryptionKey } from "./encryption.ts";
 import { newSigningSecret, withEd25519 } from "./signing.ts";
 import type { HandlerInput } from "./spec.ts";
-import { type Handler, sealHandler } from "./store.ts";
+import { type Handler, ofApp, sealHandler } from "./store.ts";
 
 export const MAX_HANDLERS = 100;
 
@@ -62,6 +62,7 @@ export async function nextHandler(
     max_concurrency: input.max_concurrency ?? null,
     rate_per_second: input.rate_per_second ?? null,
     enabled,
+    subscription: previous?.subscription ?? null,
     disabled_reason: enabled ? null : (previous?.disabled_reason ?? "It was disabled through the API."),
     secrets: { signing, auth, headers },
     revision: (previous?.revision ?? 0) + 1,
@@ -107,8 +108,5 @@ export async function writeHandler(env: Env, db: Database, handler: Handler): Pr
 
 /** Rolls a batch back if the app has gained or lost a handler since these were read. */
 export function requireSameHandlers(db: Database, appCode: string, known: Handler[]): Statement {
-  return requireThat(
-    db,
-    sql`SELECT count(*) = ${known.length} FROM ${handlers} WHERE ${eq(handlers.app_code, appCode)}`,
-  );
+  return requireThat(db, sql`SELECT count(*) = ${known.length} FROM ${handlers} WHERE ${ofApp(appCode)}`);
 }

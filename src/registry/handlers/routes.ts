@@ -1,4 +1,3 @@
-import { eq } from "drizzle-orm";
 import { z } from "zod";
 import { pageOf, pageQuery } from "../../core/page.ts";
 import { notFound, Problem, quote } from "../../core/problem.ts";
@@ -11,7 +10,7 @@ import { handlers } from "../tables.ts";
 import { inputOf, MAX_HANDLERS, nextHandler, thisHandler, writeHandler } from "./change.ts";
 import { rotated } from "./signing.ts";
 import { handlerShape, handlerView } from "./spec.ts";
-import { type Handler, type HandlerRow, readHandlers } from "./store.ts";
+import { type Handler, type HandlerRow, ofApp, readHandlers } from "./store.ts";
 
 const path = "/v1/apps/:code/handlers/:handler_id";
 const access = ["operator", "vendor"] as const;
@@ -20,7 +19,7 @@ export async function ownHandler(context: RouteContext): Promise<HandlerRow> {
   const app = await ownApp(context);
   const where = thisHandler({ app_code: app.code, id: context.param("handler_id") });
   const row = await database(context.runtime).select().from(handlers).where(where).get();
-  if (!row) throw notFound("handler");
+  if (!row || row.subscription) throw notFound("handler");
   return row;
 }
 
@@ -73,8 +72,7 @@ export const handlerRoutes: Route[] = [
     subject: ownApp,
     query: pageQuery,
     answer: pageOf(handlerView),
-    handle: ({ runtime }, { subject, query }) =>
-      listRows(database(runtime), handlers, eq(handlers.app_code, subject.code), query),
+    handle: ({ runtime }, { subject, query }) => listRows(database(runtime), handlers, ofApp(subject.code), query),
   }),
   defineRoute({
     id: "getHandler",

@@ -1,4 +1,4 @@
-import { eq, sql } from "drizzle-orm";
+import { and, eq, isNotNull, isNull, type SQL, sql } from "drizzle-orm";
 import type { Env, Runtime } from "../../core/runtime.ts";
 import { seal, unseal } from "../../core/seal.ts";
 import type { Callback } from "../callbacks/store.ts";
@@ -31,17 +31,21 @@ export async function sealHandler(env: Env, handler: Handler): Promise<HandlerRo
   return { ...handler, secrets: await seal(env, `handler/${handler.id}`, JSON.stringify(handler.secrets)) };
 }
 
-export async function readHandlers(runtime: Runtime, appCode: string): Promise<Handler[]> {
-  const rows = await database(runtime)
-    .select()
-    .from(handlers)
-    .where(eq(handlers.app_code, appCode))
-    .orderBy(sql`rowid`);
+export function ofApp(appCode: string, which: "handlers" | "subscribers" = "handlers"): SQL | undefined {
+  return and(
+    eq(handlers.app_code, appCode),
+    which === "handlers" ? isNull(handlers.subscription) : isNotNull(handlers.subscription),
+  );
+}
+
+export async function readHandlers(runtime: Runtime, appCode: string, which?: "subscribers"): Promise<Handler[]> {
+  const rows = await database(runtime).select().from(handlers).where(ofApp(appCode, which)).orderBy(sql`rowid`);
   return Promise.all(rows.map((row) => openHandler(runtime.env, row)));
 }
 
-export function serves(handler: Handler, { slug, major, minor }: Callback): boolean {
-  if (!handler.enabled) return false;
+export function serves(handler: Handler, { slug, major, minor, settings }: Callback): boolean {
+  // Without an envelope, which a peer gets no more than a raw handler, there is no place for the evidence of an approval.
+  if (!handler.enabled || (settings.approval && handler.format === "raw")) return false;
   if (!handler.serves) return true;
   return [slug, `${slug}.v${major}`, `${slug}.v${major}.${minor}`].some((name) => handler.serves?.includes(name));
 }

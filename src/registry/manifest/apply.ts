@@ -6,6 +6,7 @@ import { canonical } from "../../schema/equality.ts";
 import {
   type CallbackChange,
   type Candidate,
+  checkApproval,
   planChange,
   prepareCandidate,
   requireUnchanged,
@@ -104,6 +105,12 @@ async function planCallbacks(
     const context = { history, others: planned, allowUnproven: options.allow_unproven };
     await under(`/callbacks/${index}`, () => checkCompatibility(db, change, context));
     const { row, action, previous, fields } = change;
+    await under(`/callbacks/${index}`, () =>
+      checkApproval(
+        row,
+        planned.map((other) => other.row),
+      ),
+    );
     const stored = previous && fields.includes("contract") ? await readCallback(db, previous) : undefined;
     const before = previous && viewOfCallback(stored ?? { ...previous, contract: row.contract });
     const differences =

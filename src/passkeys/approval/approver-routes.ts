@@ -1,0 +1,157 @@
+import { html } from "hono/html";
+import { z } from "zod";
+import { sha256Hex } from "../../core/bytes.ts";
+import { HOUR } from "../../core/limits.ts";
+import { pageOf, pageQuery } from "../../core/page.ts";
+import { notFound } from "../../core/problem.ts";
+import { defineRoute, type Route, type RouteContext } from "../../core/route.ts";
+import { isoTime, publicUrl } from "../../core/runtime.ts";
+import { time } from "../../core/shape.ts";
+import { actingTenant, existingTenantId, findTenant } from "../../registry/tenants.ts";
+import { register } from "../ceremonies.ts";
+import { attestationFields, bytes } from "../client-data.ts";
+import { APPROVERS, approversOf, ownOrigin } from "./approvers.ts";
+import { deadLinkPage, page, visible } from "./page.ts";
+import { refusalAsProblem } from "./routes.ts";
+
+const LINK_LIFETIME_MS = HOUR;
+
+const user = z.string().trim().min(1).max(255);
+const access = ["operator", "client"] as const;
+
+function tenantOf({ runtime, caller }: RouteContext, named?: string | null): Promise<string> {
+  return existingTenantId(runtime, actingTenant(caller, named));
+}
+
+/** The link is the tenant and the registration's challenge, so it works exactly as long as the challenge does. */
+async function findInvitation({ runtime, param }: RouteContext) {
+  const [tenantId = "", challenge = ""] = param("link").split(".");
+  const tenant = await findTenant(runtime, tenantId);
+  if (!tenant) return undefined;
+  const store = approversOf(runtime.env, tenant.id);
+  const registration = await store.findByChallenge({ app: APPROVERS, challenge });
+  return registration && { tenant, store, registration };
+}
+
+export const approverRoutes: Route[] = [
+  defineRoute({
+    id: "inviteApprover",
+    method: "POST",
+    path: "/v1/approvers",
+    summary: "Make a one-time link on which a user enrols a passkey",
+    access,
+    body: z.strictObject({ user, tenant_id: z.string().nullish() }),
+    answer: z.object({ id: z.string(), enrol_url: z.string(), expires_at: time }),
+    statuses: [201],
+    isTraffic: true,
+    isAudited: true,
+    async handle(context, { body }) {
+      const { env } = context.runtime;
+      const tenantId = await tenantOf(context, body.tenant_id);
+      const { id, challenge, expiresAt } = await approversOf(env, tenantId).beginRegistration({
+        app: APPROVERS,
+        userId: body.user,
+        lifetimeMs: LINK_LIFETIME_MS,
+      });
+      return { id, enrol_url: `${publicUrl(env)}/enrol/${tenantId}.${challenge}`, expires_at: isoTime(expiresAt) };
+    },
+  }),
+  defineRoute({
+    id: "listApprovers",
+    method: "GET",
+    path: "/v1/approvers",
+    summary: "List a tenant's approvers, one entry for each passkey",
+    access,
+    query: pageQuery.extend({
+      cursor: z.coerce.number().int().min(0).max(1e6).default(0),
+      user: user.optional(),
+      tenant_id: z.string().optional(),
+    }),
+    answer: pageOf(z.object({ id: z.string(), user: z.string(), created_at: time, last_used_at: time })),
+    async handle(context, { query: { limit, cursor, user, tenant_id } }) {
+      const store = approversOf(context.runtime.env, await tenantOf(context, tenant_id));
+      const found = await store.listRegistrations({
+        userId: user,
+        statuses: ["ACTIVE"],
+        pageSize: limit,
+        pageNumber: cursor,
+      });
+      const items = found.map(({ id, userId, createdAt, lastUsedAt }) => ({
+        id,
+        user: userId,
+        created_at: isoTime(createdAt),
+        last_used_at: isoTime(lastUsedAt),
+      }));
+      return { items, next_cursor: found.length === limit ? String(cursor + 1) : null };
+    },
+  }),
+  defineRoute({
+    id: "removeApprover",
+    method: "DELETE",
+    path: "/v1/approvers/:approver_id",
+    summary: "Remove an approver's passkey, or withdraw its link",
+    access,
+    query: z.strictObject({ tenant_id: z.string().optional() }),
+    isTraffic: true,
+    isAudited: true,
+    explainError: refusalAsProblem,
+    async handle(context, { query }) {
+      await approversOf(context.runtime.env, await tenantOf(context, query.tenant_id)).removeRegistration({
+        id: context.param("approver_id"),
+      });
+    },
+  }),
+  defineRoute({
+    id: "showEnrolment",
+    method: "GET",
+    path: "/enrol/:link",
+    summary: "The page on which an approver enrols a passkey",
+    access: "public",
+    produces: "text/html",
+    async handle(context) {
+      const invitation = await findInvitation(context);
+      if (!invitation) return deadLinkPage();
+      const {
+        tenant,
+        store,
+        registration: { userId, challenge },
+      } = invitation;
+      const known = await store.listRegistrations({ userId, statuses: ["ACTIVE"] });
+      const options = {
+        ...{
+          rpId: ownOrigin(context.runtime.env).relyingPartyId,
+          challenge,
+          credentials: known.map(({ credential }) => credential?.id),
+        },
+        // An authenticator keeps one passkey for each handle, and the same name in two tenants is two users.
+        user: { handle: await sha256Hex(`${tenant.id}/${userId}`), name: `${userId} (${tenant.name})` },
+      };
+      const content = html`<p>This passkey will approve sensitive actions for <strong>${visible(userId)}</strong> in <strong>${visible(tenant.name)}</strong>.</p>
+<div id="actions"><button id="enrol" class="primary">Create a passkey</button></div>`;
+      return page("Enrol a passkey", content, { options });
+    },
+  }),
+  defineRoute({
+    id: "enrol",
+    method: "POST",
+    path: "/enrol/:link",
+    summary: "Enrol the passkey that the page has created",
+    access: "public",
+    async subject(context) {
+      const invitation = await findInvitation(context);
+      if (!invitation) throw notFound("enrolment link");
+      return invitation;
+    },
+    body: z.object({ credentialId: bytes, response: attestationFields }),
+    answer: z.object({ status: z.literal("enrolled") }),
+    isTraffic: true,
+    explainError: refusalAsProblem,
+    async handle({ runtime }, { subject: { store, registration }, body }) {
+      await register(store, { app: APPROVERS, name: "Passkey" }, body, {
+        ...ownOrigin(runtime.env),
+        expectedChallenge: registration.challenge,
+      });
+      return { status: "enrolled" as const };
+    },
+  }),
+];

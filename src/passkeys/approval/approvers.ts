@@ -1,0 +1,37 @@
+import { isSameSecret, utf8 } from "../../core/bytes.ts";
+import { type Env, publicUrl } from "../../core/runtime.ts";
+import { derivedSecrets } from "../../core/seal.ts";
+import type { Expectations } from "../client-data.ts";
+import { type Store, storeOf } from "../store/client.ts";
+
+/** In a tenant's store, approvers stand where a vendor's has its apps. No app's code looks like this. */
+export const APPROVERS = "approvers";
+
+/** A store of its own for each tenant, which none of PowerAuth's routes can name. */
+export function approversOf(env: Env, tenantId: string): Store {
+  return storeOf(env, { kind: "tenant", id: tenantId });
+}
+
+/** Approvals happen on the gateway's own page, unframed, and always with user verification. */
+export function ownOrigin(env: Env): Expectations {
+  const { origin, hostname } = new URL(publicUrl(env));
+  return { relyingPartyId: hostname, allowedOrigins: [origin], requiresUserVerification: true };
+}
+
+async function linkTokens(env: Env, transactionId: string): Promise<string[]> {
+  const sign = async (secret: Uint8Array): Promise<string> => {
+    const key = await crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+    return new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(transactionId)), 0, 16).toHex();
+  };
+  return Promise.all((await derivedSecrets(env, "approval link")).map(sign));
+}
+
+/** The page shows the payload, so knowing a transaction's id must not be enough to open it. */
+export async function approvalUrl(env: Env, transactionId: string): Promise<string> {
+  return `${publicUrl(env)}/approve/${transactionId}.${(await linkTokens(env, transactionId))[0]}`;
+}
+
+export async function transactionIdOfLink(env: Env, link: string): Promise<string | undefined> {
+  const [id = "", token = ""] = link.split(".");
+  return (await linkTokens(env, id)).some((expected) => isSameSecret(token, expected)) ? id : undefined;
+}

@@ -1,0 +1,54 @@
+import { sha256Hex } from "../../core/bytes.ts";
+import { jsonResponse } from "../../core/json.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import type { Admitted } from "../../gateway/admitted.ts";
+import { identityOf } from "../../gateway/call-later.ts";
+import { conceal } from "../../ledger/conceal.ts";
+import { enqueue } from "../../ledger/enqueue.ts";
+import type { Transaction } from "../../ledger/transaction.ts";
+import { APPROVERS, approvalUrl, approversOf } from "./approvers.ts";
+import { settleApproval } from "./settle.ts";
+
+/** Stores a validated call, and an operation whose challenge commits to it. Its delivery starts when that is approved. */
+export async function holdForApproval(
+  runtime: Runtime,
+  call: Admitted,
+  user: string,
+  expiresInSeconds: number,
+): Promise<Response> {
+  const { env } = runtime;
+  const { app, callback, contract } = call.target;
+  const { identity } = await identityOf(env, call);
+  const transaction: Transaction = {
+    ...call.transaction,
+    ...identity,
+    mode: "async",
+    status: "awaiting_approval",
+    approver: user,
+  };
+  const { id, request_id, tenant_id } = transaction;
+  const payload_sha256 = await sha256Hex((contract.request && transaction.request) ?? "");
+  const template = {
+    ...{
+      templateName: "approval",
+      operationType: "approval",
+      signatureType: ["POSSESSION"],
+      requiresUserVerification: true,
+    },
+    ...{ maxFailureCount: 5, expiration: expiresInSeconds, riskFlags: null, proximityCheckEnabled: false },
+    // Every value is a CTI, a UUID or hex, so none can be read as a placeholder.
+    dataTemplate: JSON.stringify({ callback_id: callback.id, tenant_id, request_id, payload_sha256 }),
+  };
+  // The operation comes first, because it is what expires: a call held without one would wait for ever.
+  const operation = await approversOf(env, tenant_id).createOperation({
+    id: request_id,
+    externalId: id,
+    applications: [APPROVERS],
+    userId: user,
+    template,
+  });
+  await enqueue(env, app, callback, await conceal(env, transaction, contract));
+  await settleApproval(runtime, { operation: await approversOf(env, tenant_id).getOperation({ id: operation.id }) });
+  const answer = { id, status: "awaiting_approval", approval_url: await approvalUrl(env, id) };
+  return jsonResponse(JSON.stringify(answer), 202, { location: `/v1/transactions/${id}`, "ringback-transaction": id });
+}

@@ -1,0 +1,60 @@
+import type { JsonObject } from "../core/json.ts";
+import type { Expectations } from "./client-data.ts";
+import type { Registration } from "./model.ts";
+import { Refusal } from "./refusal.ts";
+import type { Store } from "./store/client.ts";
+import type { AssertionAnswer, RegistrationAnswer } from "./webauthn.ts";
+
+const webauthn = () => import("./webauthn.ts");
+
+export interface NewRegistration {
+  app: string;
+  name: string;
+  additionalData?: JsonObject | null;
+}
+
+/** Verifies here, in the Worker, and then lets the store make the one change, which only the first of two racing answers gets. */
+export async function register(
+  store: Store,
+  { app, ...fields }: NewRegistration,
+  answer: RegistrationAnswer,
+  expected: Expectations,
+): Promise<Registration> {
+  const { challenge, attest } = await (await webauthn()).checkRegistration(answer, expected);
+  const config = await store.readConfig({ app });
+  const credential = await attest(config).catch(async (error) => {
+    if (error instanceof Refusal) await store.refuseRegistration({ app, challenge });
+    throw error;
+  });
+  return store.completeRegistration({ app, challenge, credential, ...fields });
+}
+
+export interface Assertion {
+  app: string;
+  /** Merged into the operation's, whether the attempt succeeds or fails. */
+  additionalData?: JsonObject;
+  /** Merged only on success. */
+  evidence?(registration: Registration): JsonObject;
+}
+
+export async function assert(
+  store: Store,
+  { app, additionalData, evidence }: Assertion,
+  answer: AssertionAnswer,
+  expected: Expectations,
+): Promise<Registration> {
+  const { challenge, clientData, counter, isUserVerified, isSignedBy } = await (await webauthn()).checkAssertion(
+    answer,
+    expected,
+  );
+  const registration = await store.findByCredential({ app, credentialId: answer.credentialId.toBase64() });
+  const credential = registration?.credential;
+  if (!credential || credential.extras.relyingPartyId !== expected.relyingPartyId) {
+    throw new Refusal("ceremony", "This credential is not registered for this application and RP ID.");
+  }
+  return store.answerOperation({
+    ...{ registrationId: registration.id, challenge, counter, isUserVerified, additionalData },
+    isSigned: await isSignedBy(credential),
+    onApproval: { origin: clientData.origin, topOrigin: clientData.topOrigin ?? null, ...evidence?.(registration) },
+  });
+}

@@ -1,0 +1,39 @@
+import type { Runtime } from "../../core/runtime.ts";
+import { GATEWAY_CALLER, openTransaction, type Transaction } from "../../ledger/transaction.ts";
+import { startDelivery } from "../../platform/start.ts";
+import { subscriptionTargets } from "../../registry/subscriptions.ts";
+import { PLATFORM_TENANT } from "../../registry/tenants.ts";
+import type { StateChange } from "../model.ts";
+import { callbackPayload } from "./callback-payloads.ts";
+
+export interface PlannedCallback {
+  app: string;
+  transaction: Transaction;
+}
+
+/** One delivery for each callback URL of each app that the change concerns. Its ids are settled here, once. */
+export async function planCallbacks(runtime: Runtime, change: StateChange): Promise<PlannedCallback[]> {
+  const [kind, apps] =
+    "operation" in change ? ["operation", change.operation.applications] : ["activation", [change.registration.app]];
+  const targets = (await Promise.all(apps.map((app) => subscriptionTargets(runtime, app)))).flat();
+  return targets
+    .filter(({ subscription }) => subscription.kind === kind)
+    .map((target) => {
+      const opened = openTransaction(target, { mode: "event", caller: GATEWAY_CALLER, tenant_id: PLATFORM_TENANT });
+      return {
+        app: target.app.code,
+        transaction: { ...opened, handler_id: target.handlerId, retention_ms: target.subscription.retentionMs },
+      };
+    });
+}
+
+/** From here on they are ordinary deliveries. */
+export async function sendCallbacks(runtime: Runtime, change: StateChange, planned: PlannedCallback[]): Promise<void> {
+  for (const { app, transaction } of planned) {
+    const target = (await subscriptionTargets(runtime, app)).find(
+      ({ handlerId }) => handlerId === transaction.handler_id,
+    );
+    const value = target && callbackPayload(change, target.subscription.attributes);
+    if (target) await startDelivery(runtime, target, transaction, { value, text: JSON.stringify(value) });
+  }
+}

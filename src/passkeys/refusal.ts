@@ -1,0 +1,24 @@
+/** Why a passkey request is refused. Each of PowerAuth's dialects has its own code for these. */
+export type RefusalKind =
+  | "ceremony"
+  | "undecodable"
+  | "invalid"
+  | "bad_url"
+  | "no_application"
+  | "no_registration"
+  | "registration_state"
+  | "no_template"
+  | "template_exists"
+  | "no_operation"
+  | "operation_state"
+  | "approve_failed"
+  | "reject_failed";
+
+export class Refusal extends Error {
+  readonly kind: RefusalKind;
+
+  constructor(kind: RefusalKind, message: string) {
+    super(message);
+    this.kind = kind;
+  }
+}

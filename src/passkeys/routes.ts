@@ -1,0 +1,38 @@
+import { defineRoute, type Route } from "../core/route.ts";
+import script from "./approval/approval.browser.js";
+import style from "./approval/approval.css";
+import { approverRoutes } from "./approval/approver-routes.ts";
+import { approvalRoutes } from "./approval/routes.ts";
+import { applicationRoutes } from "./powerauth/application-routes.ts";
+import { callbackUrlRoutes } from "./powerauth/callback-routes.ts";
+import { fido2RoutesOfBothDialects } from "./powerauth/fido2-routes.ts";
+import { operationRoutes } from "./powerauth/operation-routes.ts";
+import { registrationRoutes } from "./powerauth/registration-routes.ts";
+
+function file(id: string, path: string, produces: string, text: string): Route {
+  const handle = async () => new Response(text, { headers: { "content-type": `${produces}; charset=utf-8` } });
+  return defineRoute({
+    id,
+    method: "GET",
+    path,
+    summary: "Part of the approval pages",
+    access: "public",
+    produces,
+    handle,
+  });
+}
+
+export const allApprovalRoutes: Route[] = [
+  ...approverRoutes,
+  ...approvalRoutes,
+  file("getApprovalScript", "/approval.js", "text/javascript", script),
+  file("getApprovalStyle", "/approval.css", "text/css", style),
+];
+
+export const powerAuthRoutes: Route[] = [
+  ...fido2RoutesOfBothDialects,
+  ...operationRoutes,
+  ...registrationRoutes,
+  ...applicationRoutes,
+  ...callbackUrlRoutes,
+];

@@ -1,0 +1,25 @@
+import { parseStored } from "../../core/json.ts";
+import type { Remote } from "../../core/object-storage.ts";
+import type { Env } from "../../core/runtime.ts";
+import { Refusal } from "../refusal.ts";
+import { COMMANDS, type Commands } from "./commands.ts";
+import type { Owner, Passkeys } from "./passkeys.ts";
+
+export type Store = {
+  [Name in keyof Commands]: (input: Parameters<Commands[Name]>[1]) => Promise<ReturnType<Commands[Name]>>;
+};
+
+/**
+ * A vendor's passkeys, or a tenant's approvers. A refusal is thrown here as it was there. Nothing is retried, since a
+ * command may not be safe to repeat. Values cross as JSON text, which keeps large integers exact.
+ */
+export function storeOf(env: Env, owner: Owner): Store {
+  const run = async (name: keyof Commands, input: unknown): Promise<unknown> => {
+    const stub = env.PASSKEYS.getByName(`${owner.kind}/${owner.id}`) as unknown as Remote<Passkeys>;
+    const { refusal, json } = await stub.execute(owner, name, JSON.stringify(input));
+    if (refusal) throw new Refusal(refusal.kind, refusal.message);
+    return json === undefined ? undefined : parseStored(json);
+  };
+  const names = Object.keys(COMMANDS) as (keyof Commands)[];
+  return Object.fromEntries(names.map((name) => [name, (input: unknown) => run(name, input)])) as Store;
+}

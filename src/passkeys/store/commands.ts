@@ -1,0 +1,44 @@
+import {
+  answerOperation,
+  approveOperation,
+  cancelOperation,
+  createOperation,
+  failApproval,
+  findOperation,
+  getOperation,
+  listOperations,
+  rejectOperation,
+} from "./operations.ts";
+import {
+  beginRegistration,
+  changeConfig,
+  changeFlags,
+  completeRegistration,
+  findByChallenge,
+  findByCredential,
+  getRegistration,
+  listRegistrations,
+  readConfig,
+  refuseRegistration,
+  removeRegistration,
+  renameRegistration,
+  setBlocked,
+} from "./registrations.ts";
+import { createTemplate, getTemplate, listTemplates, removeTemplate, updateTemplate } from "./templates.ts";
+
+/** All that can be asked of a Passkeys object. Each is synchronous, and so runs as one transaction. */
+export const COMMANDS = {
+  ...{
+    beginRegistration,
+    completeRegistration,
+    refuseRegistration,
+    findByChallenge,
+    findByCredential,
+    getRegistration,
+  },
+  ...{ listRegistrations, setBlocked, removeRegistration, renameRegistration, changeFlags, readConfig, changeConfig },
+  ...{ createOperation, findOperation, getOperation, listOperations, answerOperation, approveOperation, failApproval },
+  ...{ rejectOperation, cancelOperation, createTemplate, getTemplate, listTemplates, updateTemplate, removeTemplate },
+};
+
+export type Commands = typeof COMMANDS;

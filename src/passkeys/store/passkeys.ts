@@ -1,0 +1,115 @@
+import { DurableObject } from "cloudflare:workers";
+import { parseStored } from "../../core/json.ts";
+import { DAY, SECOND } from "../../core/limits.ts";
+import { migrateObject } from "../../core/object-storage.ts";
+import { type Env, type Runtime, reportFault, runtimeOf } from "../../core/runtime.ts";
+import { settleApproval } from "../approval/settle.ts";
+import type { Operation, Registration, StateChange } from "../model.ts";
+import { type PlannedCallback, planCallbacks, sendCallbacks } from "../powerauth/callbacks.ts";
+import { Refusal, type RefusalKind } from "../refusal.ts";
+import { COMMANDS, type Commands } from "./commands.ts";
+import { PASSKEYS_FORMAT, Records } from "./records.ts";
+import { change } from "./registrations.ts";
+import { addSampleTemplates } from "./templates.ts";
+
+export interface Owner {
+  kind: "vendor" | "tenant";
+  id: string;
+}
+
+const OUTBOX_RETRY_MS = 3 * SECOND;
+const KEEP_ENDED_OPERATIONS_MS = 90 * DAY;
+const AT_A_TIME = 200;
+
+/** Registrations and operations, with an outbox: a change of state and the news of it commit together. */
+export class Passkeys extends DurableObject<Env> {
+  readonly #records: Records;
+  readonly #runtime: Runtime;
+  #isDraining = false;
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    migrateObject(ctx.storage, PASSKEYS_FORMAT);
+    this.#records = new Records(ctx.storage);
+    this.#runtime = runtimeOf(env, ctx);
+  }
+
+  /** A refusal is a value, and keeps what was written before it, such as a counted failure. */
+  async execute(
+    owner: Owner,
+    name: keyof Commands,
+    input: string,
+  ): Promise<{ json?: string; refusal?: { kind: RefusalKind; message: string } }> {
+    if (!this.ctx.storage.kv.get("owner")) {
+      this.ctx.storage.kv.put("owner", owner);
+      if (owner.kind === "vendor") addSampleTemplates(this.#records);
+    }
+    try {
+      return { json: JSON.stringify(COMMANDS[name](this.#records, parseStored<never>(input))) };
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return { refusal: { kind: error.kind, message: error.message } };
+    } finally {
+      await this.#arm();
+      this.#runtime.defer(this.#drain());
+    }
+  }
+
+  override async alarm(): Promise<void> {
+    const records = this.#records;
+    const now = Date.now();
+    const overdue = (table: string): string =>
+      `SELECT json FROM ${table} WHERE expires_at <= ${now} LIMIT ${AT_A_TIME}`;
+    for (const registration of records.select<Registration>(overdue("registrations")))
+      change(records, registration, { status: "REMOVED" });
+    for (const operation of records.select<Operation>(overdue("operations")))
+      records.saveOperation({ ...operation, status: "EXPIRED" }, "event");
+    const old = `SELECT rowid FROM operations WHERE ended_at < ? LIMIT ${10 * AT_A_TIME}`;
+    records.sql.exec(`DELETE FROM operations WHERE rowid IN (${old})`, now - KEEP_ENDED_OPERATIONS_MS);
+    await this.#arm();
+    this.#runtime.defer(this.#drain());
+  }
+
+  async #arm(): Promise<void> {
+    const earliest = (table: string): string =>
+      `SELECT min(expires_at) AS time FROM ${table} WHERE expires_at IS NOT NULL`;
+    const times = `${earliest("registrations")} UNION ALL ${earliest("operations")} UNION ALL SELECT ? WHERE EXISTS (SELECT 1 FROM outbox)`;
+    const { time } = this.#records.sql
+      .exec<{ time: number | null }>(`SELECT min(time) AS time FROM (${times})`, Date.now() + OUTBOX_RETRY_MS)
+      .one();
+    if (time === null) return;
+    const armed = await this.ctx.storage.getAlarm();
+    if (armed === null || time < armed || armed <= Date.now())
+      await this.ctx.storage.setAlarm(Math.max(time, Date.now() + 1));
+  }
+
+  /** In order. An entry is deleted only after its Ledger has it, and handing it over again changes nothing. */
+  async #drain(): Promise<void> {
+    if (this.#isDraining) return;
+    this.#isDraining = true;
+    const { sql } = this.#records;
+    const next = (after: number) =>
+      sql.exec<OutboxRow>("SELECT * FROM outbox WHERE position > ? ORDER BY position LIMIT 1", after).toArray()[0];
+    for (let row = next(0); row; row = next(row.position)) {
+      try {
+        await this.#handOver(row);
+        sql.exec("DELETE FROM outbox WHERE position = ?", row.position);
+      } catch (error) {
+        // The alarm tries it again. One app's trouble must not hold up its siblings' news.
+        reportFault(error);
+      }
+    }
+    this.#isDraining = false;
+  }
+
+  async #handOver({ position, json, plan }: OutboxRow): Promise<void> {
+    const stateChange = parseStored<StateChange>(json);
+    if (this.ctx.storage.kv.get<Owner>("owner")?.kind === "tenant") return settleApproval(this.#runtime, stateChange);
+    const planned: PlannedCallback[] = plan ? JSON.parse(plan) : await planCallbacks(this.#runtime, stateChange);
+    if (!plan && planned.length > 0)
+      this.#records.sql.exec("UPDATE outbox SET plan = ? WHERE position = ?", JSON.stringify(planned), position);
+    await sendCallbacks(this.#runtime, stateChange, planned);
+  }
+}
+
+type OutboxRow = { position: number; json: string; plan: string | null };

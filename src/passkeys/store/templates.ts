@@ -1,0 +1,80 @@
+import { quote } from "../../core/problem.ts";
+import type { Template } from "../model.ts";
+import { Refusal } from "../refusal.ts";
+import type { Records, Scoped } from "./records.ts";
+
+const MAX_TEMPLATES = 500;
+const SELECT = "SELECT json_set(json, '$.id', id) AS json FROM templates";
+
+/** PowerAuth's samples, except that these allow POSSESSION, the factor of every ordinary passkey. */
+export function addSampleTemplates(records: Records): void {
+  const common = {
+    signatureType: ["POSSESSION", "POSSESSION_KNOWLEDGE", "POSSESSION_BIOMETRY"],
+    ...{
+      maxFailureCount: 5,
+      expiration: 300,
+      riskFlags: null,
+      proximityCheckEnabled: false,
+      requiresUserVerification: false,
+    },
+  };
+  createTemplate(records, { ...common, templateName: "login", operationType: "login", dataTemplate: "A2" });
+  const dataTemplate = ["A1*A", "{amount}", "{currency}*I", "{iban}"].join("$");
+  createTemplate(records, { ...common, templateName: "payment", operationType: "authorize_payment", dataTemplate });
+}
+
+export function listTemplates(records: Records, _input: object): Template[] {
+  return records.select(`${SELECT} ORDER BY id`);
+}
+
+export function getTemplate(records: Records, input: { id: number } | { name: string }): Template {
+  const [template] =
+    "id" in input
+      ? records.select<Template>(`${SELECT} WHERE id = ?`, input.id)
+      : records.select<Template>(`${SELECT} WHERE name = ?`, input.name);
+  if (!template)
+    throw new Refusal("no_template", `There is no template ${"id" in input ? input.id : quote(input.name)}.`);
+  return template;
+}
+
+export function createTemplate(records: Records, template: Omit<Template, "id">): Template {
+  const names = records.sql.exec<{ name: string }>("SELECT name FROM templates").toArray();
+  if (names.some(({ name }) => name === template.templateName))
+    throw new Refusal("template_exists", `The template ${quote(template.templateName)} exists.`);
+  if (names.length >= MAX_TEMPLATES) throw new Refusal("invalid", `A vendor has at most ${MAX_TEMPLATES} templates.`);
+  records.sql.exec("INSERT INTO templates (name, json) VALUES (?, ?)", template.templateName, JSON.stringify(template));
+  return getTemplate(records, { name: template.templateName });
+}
+
+/** Templates are the vendor's, so one app must not weaken those that its siblings rely on. */
+function changeable(records: Records, { id, app }: Scoped & { id: number }): Template {
+  const template = getTemplate(records, { id });
+  if (app !== undefined && template.owner !== app)
+    throw new Refusal("invalid", "Only the vendor's key can change a template that this app did not make.");
+  return template;
+}
+
+export function updateTemplate(
+  records: Records,
+  { app, ...fields }: Scoped & Omit<Template, "templateName">,
+): Template {
+  const template = { ...changeable(records, { id: fields.id, app }), ...fields };
+  records.sql.exec("UPDATE templates SET json = ? WHERE id = ?", JSON.stringify(template), template.id);
+  return template;
+}
+
+export function removeTemplate(records: Records, input: Scoped & { id: number }): void {
+  records.sql.exec("DELETE FROM templates WHERE id = ?", changeable(records, input).id);
+}
+
+/** One pass, so a value is never read as a placeholder. A `*` separates the data's fields, so it is escaped. */
+export function fillTemplate(dataTemplate: string, parameters: Record<string, string>): string {
+  if (Object.values(parameters).some((value) => /[^\n -\u{10ffff}]/u.test(value))) {
+    throw new Refusal("invalid", "A parameter must not hold a control character.");
+  }
+  return dataTemplate.replace(/\$(\$?)\{([^{}]*?)(?::-([^{}]*))?\}/g, (placeholder, escaped, name, fallback) => {
+    if (escaped) return placeholder.slice(1);
+    if (!Object.hasOwn(parameters, name)) return fallback ?? placeholder;
+    return (parameters[name] as string).replace(/[\\*]/g, "\\$&").replaceAll("\n", "\\n");
+  });
+}
