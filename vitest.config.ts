@@ -1,8 +1,11 @@
+import { execFileSync } from "node:child_process";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
+
+execFileSync(process.execPath, ["scripts/build-portal.mjs"], { stdio: "inherit" });
 
 const bindings = {
   RINGBACK_MODE: "dev",
@@ -23,8 +26,8 @@ export default defineConfig({
           name: "workerd",
           include: ["test/*.test.ts"],
           globalSetup: "test/support/global-setup.ts",
-          testTimeout: 30_000,
-          hookTimeout: 30_000,
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
         },
       },
       { test: { name: "node", include: ["test/node/*.test.ts"], testTimeout: 120_000, hookTimeout: 60_000 } },

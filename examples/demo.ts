@@ -37,6 +37,7 @@ interface Created {
   id: string;
   api_key: string;
   signing_secret: string;
+  url: string;
 }
 
 // Keys and secrets are shown only once, so what each step made is kept, and a second start skips the step.
@@ -68,6 +69,18 @@ const handler = await createOnce("/v1/apps/pg.jump/handlers", vendor.api_key, { 
 await portal("PATCH", `/v1/apps/pg.jump/handlers/${handler.id}`, vendor.api_key, { url: handlerUrl });
 server.on("request", jumpHandler(gateway.url, handler.signing_secret, new UserStore(join(options.data, "users.json"))));
 
+const usersTable = {
+  ...{ kind: "table", title: "Users", callback: "pg.jump.read_users.v1" },
+  buttons: [{ label: "Reset password", callback: "pg.jump.reset_password.v1", fields: ["id"] }],
+};
+const pagePath = "/v1/apps/pg.jump/pages/users";
+if (!(await send("GET", pagePath, vendor.api_key)).ok)
+  await portal("PUT", pagePath, vendor.api_key, { title: "Jump", blocks: [usersTable] });
+const page = await portal("POST", `${pagePath}/links`, client.api_key, { expires_in_seconds: 3600 });
+const [asVendor, asOperator] = await Promise.all(
+  [vendor.api_key, gateway.adminToken].map((key) => portal("POST", "/v1/session/links", key, {})),
+);
+
 console.log(`${isFirstStart ? "Registered" : "Found"} the vendor pg and its app pg.jump, in ${options.data}.`);
 for (const [title, callback, payload] of [
   ["Read the users", "read_users", {}],
@@ -84,5 +97,10 @@ Try it yourself:
 
 Then read the vendor's log:
   curl ${gateway.url}/v1/apps/pg.jump/transactions -H 'Authorization: Bearer ${vendor.api_key}'
+
+Or use a browser. These links work for an hour, and the first two once:
+  The vendor's portal:   ${asVendor?.url}
+  The operator's portal: ${asOperator?.url}
+  The app's own page:    ${page.url}
 
 Serving at ${gateway.url}. Press Ctrl+C to stop.`);

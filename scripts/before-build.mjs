@@ -1,3 +1,4 @@
+import "./build-portal.mjs";
 // Wrangler runs this before it bundles. The Worker refuses to serve without secrets, so `wrangler dev` gets some of its own.
 import { randomBytes } from "node:crypto";
 import { existsSync, writeFileSync } from "node:fs";

@@ -29,6 +29,11 @@ import { peerRoutes } from "./registry/peer-routes.ts";
 import { shareRoutes } from "./registry/share-routes.ts";
 import { signingKeyRoutes } from "./registry/signing-key-routes.ts";
 import { vendorRoutes } from "./registry/vendor-routes.ts";
+import { fileRoutes } from "./web/file-routes.ts";
+import { inspectionRoutes } from "./web/inspection-routes.ts";
+import { pageRoutes } from "./web/page-routes.ts";
+import { sessionRoutes } from "./web/session-routes.ts";
+import { signUpRoutes } from "./web/sign-up-routes.ts";
 
 let openApiText: string | undefined;
 
@@ -74,6 +79,8 @@ export const ROUTES: Record<string, Route[]> = {
   Vendors: [...vendorRoutes, ...certificateRoutes],
   Peers: peerRoutes,
   PowerAuth: powerAuthRoutes,
+  Pages: pageRoutes,
+  Portal: [...sessionRoutes, ...signUpRoutes, ...inspectionRoutes, ...fileRoutes],
   Audit: auditRoutes,
   OAuth2: oauthRoutes,
   Clients: clientRoutes,

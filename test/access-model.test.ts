@@ -117,6 +117,7 @@ function modelOf({ apps, shares, installs, eventOf }) {
     hearsAlert: (app, tenant, poster) =>
       hears(app, tenant, "alert.created") && (app === poster || has(app, tenant, "alerts:read")),
     emit(caller, tenant, type) {
+      if (type === "alert.created") return false;
       if (caller.app) return type === eventOf(caller.app) && isIn(caller.app, tenant);
       return (
         reaches(caller, tenant) &&

@@ -18,6 +18,30 @@ const ACCESS = `
   POST /v1/apps/:code/openapi OV
   GET /v1/apps/:code/openapi OVA
   GET /v1/me OVAC*
+  GET / public
+  GET /assets/:asset public
+  POST /v1/session public
+  GET /v1/session public
+  DELETE /v1/session public
+  POST /v1/session/challenge public
+  POST /v1/session/links OV*
+  POST /v1/session/passkeys/challenge OV*
+  POST /v1/session/passkeys OV*
+  GET /v1/sign-up public
+  POST /v1/sign-up public
+  PUT /v1/sign-up O
+  POST /v1/invitations O
+  GET /v1/transactions/:transaction_id/request OV
+  GET /v1/apps/:code/catalogue OVA
+  GET /v1/apps/:code/registrations OV
+  GET /v1/apps/:code/operations OV
+  GET /v1/apps/:code/pages OV
+  GET /v1/apps/:code/pages/:slug OV
+  PUT /v1/apps/:code/pages/:slug OV
+  DELETE /v1/apps/:code/pages/:slug OV
+  POST /v1/apps/:code/pages/:slug/links OC
+  GET /v1/pages/:link link
+  POST /v1/pages/:link/callbacks/:cti link
   GET /.well-known/oauth-authorization-server public
   POST /oauth/token public
   GET /v1/audit OV*
@@ -201,6 +225,8 @@ async function newWorld() {
     cti: app.cti("ping.v1.0"),
     handler_id: handler.id,
     name: "acme",
+    asset: "index.html",
+    slug: (await app.portal("PUT", "/pages/home", { title: "Home", blocks: [] })).body.slug,
     link: "guessed",
     operation_id: "none",
     registration_id: "none",

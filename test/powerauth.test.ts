@@ -239,6 +239,10 @@ test("templates fill in parameters once, can demand verification, and are the ve
     (await verify((await enrol("ann")).get(await challenge({ templateName: "strict" }), { isVerified: false })))
       .message,
   ).toMatch(/requires user verification/);
+  expect(
+    (await rest("operation/template/update", { ...fields, id: own.id, requiresUserVerification: undefined }))
+      .requiresUserVerification,
+  ).toBe(true);
   const [login] = await rest("operation/template/list");
   expect((await rest("operation/template/update", { ...fields, id: login.id })).code).toBe("ERR0024");
   expect((await rest("operation/template/update", { ...fields, id: login.id }, app.vendor.api_key)).templateName).toBe(

@@ -126,7 +126,7 @@ test("each change to data or alerts is one event, for those who may read it", as
   await at("DELETE", "/data/plan", tenant.key);
   for (let repeat = 0; repeat < 2; repeat++) {
     const { body } = await at("POST", "/alerts", app.api_key, { title: "Once" }, { "idempotency-key": "k" });
-    await at("POST", `/alerts/${body.id}/resolve`, app.api_key);
+    await at("POST", `/alerts/${body.id}/resolve`, repeat === 0 ? app.api_key : OPERATOR);
   }
   const logged = (await app.portal("GET", "/transactions")).body.items;
   expect(logged.map(({ event }) => event.type).reverse()).toEqual(events);

@@ -47,6 +47,7 @@ export async function startGateway({
     import("wrangler"),
   ]);
   const { workerOptions, main } = wrangler.unstable_getMiniflareWorkerOptions(CONFIG);
+  await import(new URL("../../scripts/build-portal.mjs", import.meta.url).href);
   const entryFile = resolve(entry ?? (main as string));
 
   const miniflare = new Miniflare(

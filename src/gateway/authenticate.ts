@@ -7,6 +7,7 @@ import type { Runtime } from "../core/runtime.ts";
 import { unseal } from "../core/seal.ts";
 import { callerOfAccessToken } from "../registry/access-tokens.ts";
 import { callerOfKey, callerOfRow, keyById } from "../registry/keys.ts";
+import { callerOfSession, SESSION_HEADER } from "../registry/sessions.ts";
 import { keyed, reserve } from "./idempotency.ts";
 
 /** Who is asking: by a key, by an access token, or by a signature. */
@@ -21,6 +22,7 @@ export async function authenticate(runtime: Runtime, request: Request): Promise<
   // PowerAuth's clients use Basic. The key is the password, and any user name will do.
   const basic = parseBasic(header);
   if (basic) return callerOfKey(runtime, basic.password);
+  if (request.headers.has(SESSION_HEADER)) return callerOfSession(runtime, request);
   throw new Problem("unauthorized", "Send a key in the header Authorization: Bearer KEY.");
 }
 

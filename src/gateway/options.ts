@@ -33,9 +33,16 @@ export function callOptionsOf(headers: Headers): CallOptions {
   return {
     isAsync,
     orderingKey,
-    user: keyHeader(headers, "Ringback-User"),
+    user: userOf(headers),
     idempotencyKey: keyHeader(headers, "Idempotency-Key"),
   };
+}
+
+function userOf(headers: Headers): string | undefined {
+  const user = keyHeader(headers, "Ringback-User");
+  // Some clients send a header in Latin-1, which would name a user who can never approve.
+  if (user?.includes("\ufffd")) throw new Problem("invalid_request", "Ringback-User must be sent as UTF-8.");
+  return user;
 }
 
 export function keyHeader(headers: Headers, name: string): string | undefined {

@@ -11,7 +11,7 @@ import { leaseMsOf } from "./enqueue.ts";
 import type { DueMessage } from "./queue.ts";
 import { callOf, reopen } from "./reopen.ts";
 import { backoffMs, retryAfterMs } from "./retry-policy.ts";
-import { finished, stopped, type Transaction, toStored, withOutcomes } from "./transaction.ts";
+import { finished, stopped, type Transaction, toStored, wasDelivered, withOutcomes } from "./transaction.ts";
 
 /** Outcomes that come this close together are reported in one call. */
 const GATHER_MS = 10;
@@ -96,7 +96,8 @@ async function attemptDelivery(
     contract,
     dispatched.outcomes,
   );
-  if (!outcome.isTransient || isLastChance) return finish(runtime, lease, transaction);
+  if (!outcome.isTransient || isLastChance || (transaction.approval && wasDelivered(transaction)))
+    return finish(runtime, lease, transaction);
   const inMs = Math.max(
     backoffMs(retry, transaction.attempts.length, Math.random()),
     retryAfterMs(outcome.retryAfter, Date.now()),

@@ -6,7 +6,7 @@ import type { Delivery } from "./backlog.ts";
 import { backlogFull, toDelivery } from "./enqueue.ts";
 import { reopen } from "./reopen.ts";
 import { EVERYTHING } from "./search.ts";
-import { type Transaction, toStored } from "./transaction.ts";
+import { type Transaction, toStored, wasDelivered } from "./transaction.ts";
 
 /** Sends finished transactions once more, in the order given. For each that it does not, gives the reason. */
 export async function retryManually(runtime: Runtime, app: AppRow, transactions: Transaction[]): Promise<Problem[]> {
@@ -27,12 +27,6 @@ export async function retryManually(runtime: Runtime, app: AppRow, transactions:
     }
   }
   return refusals;
-}
-
-/** The handler answered it, in a way that does not ask for it again. */
-function wasDelivered({ attempts, response_status }: Transaction): boolean {
-  const isDeclaredRefusal = response_status !== undefined && response_status < 500 && response_status !== 429;
-  return isDeclaredRefusal || attempts.some(({ status_code }) => status_code !== null && status_code < 300);
 }
 
 async function revival(runtime: Runtime, transaction: Transaction): Promise<Delivery> {

@@ -152,3 +152,9 @@ export function withOutcomes(transaction: Transaction, outcomes: Outcome[]): Tra
     attempts: [...transaction.attempts, ...outcomes.map((outcome) => outcome.attempt)].slice(-MAX_ATTEMPTS_KEPT),
   };
 }
+
+/** The handler answered it, in a way that does not ask for it again. */
+export function wasDelivered({ attempts, response_status }: Transaction): boolean {
+  const isDeclaredRefusal = response_status !== undefined && response_status < 500 && response_status !== 429;
+  return isDeclaredRefusal || attempts.some(({ status_code }) => status_code !== null && status_code < 300);
+}

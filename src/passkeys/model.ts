@@ -61,7 +61,7 @@ export interface Template {
   expiration: number;
   riskFlags: string | null;
   proximityCheckEnabled: boolean;
-  requiresUserVerification: boolean;
+  requiresUserVerification?: boolean;
   /** The app whose key made it, and may change it. Without one, only the vendor may. */
   owner?: string;
 }

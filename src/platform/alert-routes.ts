@@ -43,6 +43,7 @@ async function emitChange(context: RouteContext, type: string, alert: Alert): Pr
     tenantId: alert.tenant_id,
     payload,
     restriction,
+    keyOwner: ALERT_KEYS,
     idempotencyKey: `${type}/${alert.id}`,
   });
 }

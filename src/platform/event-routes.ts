@@ -24,6 +24,9 @@ const emittedView = z.object({
 function requireMayEmit(caller: Caller, type: string): void {
   if (type.startsWith(NOTICE_PREFIX))
     throw new Problem("forbidden", `Only the gateway emits events named ${NOTICE_PREFIX}….`);
+  if (/^(alert\.(created|resolved)|tenant_data\.(updated|deleted))$/.test(type)) {
+    throw new Problem("forbidden", `${type} comes only from the change that it tells of.`);
+  }
   if (caller.kind === "app" && !type.startsWith(`app.${caller.id}.`)) {
     throw new Problem("forbidden", `An app emits only its own events, named app.${caller.id}.<name>.`);
   }

@@ -20,6 +20,8 @@ export interface PlatformEvent {
   tenantId: string;
   payload: JsonDocument;
   idempotencyKey?: string;
+  /** Whose key it is, if not the caller's. */
+  keyOwner?: string;
   traceparent?: string;
   /** How many events led to this one. */
   depth: number;
@@ -47,7 +49,9 @@ const STARTED_AT_A_TIME = 20;
 export async function emitEvent(runtime: Runtime, event: PlatformEvent, listeners?: Callback[]): Promise<Emitted> {
   const { caller, type, tenantId, payload, idempotencyKey, traceparent } = event;
   const offered = await planEvent(runtime, event, listeners ?? (await hearers(runtime, event)));
-  const key = idempotencyKey && (await keyed(EVENT_KEYS, caller, idempotencyKey, [type, tenantId, payload.text]));
+  const key =
+    idempotencyKey &&
+    (await keyed(EVENT_KEYS, event.keyOwner ?? caller, idempotencyKey, [type, tenantId, payload.text]));
   const plan = key ? (await reserve(runtime.env, key, offered)).value : offered;
 
   const start = async (planned: Plan["transactions"][number]): Promise<Emitted["transactions"][number]> => {

@@ -33,7 +33,9 @@ export async function reachTenant({ runtime, caller, param }: RouteContext): Pro
 /** Emits an event that this request causes. It goes on if the client hangs up, so that it is not left half stored. */
 export async function emitFrom(
   context: RouteContext,
-  event: Pick<PlatformEvent, "type" | "tenantId" | "idempotencyKey" | "restriction"> & { payload: JsonDocument },
+  event: Pick<PlatformEvent, "type" | "tenantId" | "idempotencyKey" | "keyOwner" | "restriction"> & {
+    payload: JsonDocument;
+  },
 ): Promise<Emitted> {
   const { runtime, caller, request } = context;
   const origin = { caller: callerName(caller), traceparent: traceparentOf(request.headers) };

@@ -1,9 +1,12 @@
 import { and, eq, inArray, isNull, or, type SQL, type SQLWrapper, sql } from "drizzle-orm";
 import { z } from "zod";
 import type { Caller } from "../core/caller.ts";
+import type { PageQuery } from "../core/page.ts";
 import { mapPage, pageOf, pageQuery } from "../core/page.ts";
 import { defineRoute, type Route } from "../core/route.ts";
+import type { Runtime } from "../core/runtime.ts";
 import { settingsSchemaOf } from "./app-settings.ts";
+import { ownApp } from "./apps.ts";
 import { callbackView, viewOfCallback } from "./callbacks/view.ts";
 import { database, listRows } from "./database.ts";
 import { askedScopes, isLiveCallback, requireInstalled } from "./installations.ts";
@@ -28,6 +31,21 @@ function isOpenTo(caller: Caller): SQL | undefined {
   return or(eq(callbacks.app_code, caller.id), sql`EXISTS (SELECT 1 FROM ${shares} WHERE ${share})`);
 }
 
+const catalogueView = pageOf(callbackView.omit({ retry: true, warnings: true }).extend({ app: z.string() }));
+
+async function callable(
+  runtime: Runtime,
+  caller: Caller,
+  tenantId: string,
+  query: PageQuery & { app?: string },
+): Promise<z.input<typeof catalogueView>> {
+  const appIsLive = sql`EXISTS (SELECT 1 FROM ${apps} WHERE ${and(eq(apps.code, callbacks.app_code), isNull(apps.deleted_at))})`;
+  const ofApp = query.app === undefined ? undefined : eq(callbacks.app_code, query.app);
+  const where = and(isLiveCallback, appIsLive, ofApp, isInstalled(tenantId, callbacks.app_code), isOpenTo(caller));
+  const page = await listRows(database(runtime), callbacks, where, query, sql`length(contract)`);
+  return mapPage(page, (row) => ({ ...viewOfCallback(row), app: row.app_code }));
+}
+
 /** Reading each app's scopes is a query of its own. */
 const MAX_APPS_A_PAGE = 100;
 
@@ -39,18 +57,26 @@ export const catalogueRoutes: Route[] = [
     summary: "The callbacks that this key can call for a tenant, with their schemas",
     access: ["operator", "app", "client"],
     query: pageQuery.extend({ tenant_id: z.string().optional(), app: z.string().optional() }),
-    answer: pageOf(callbackView.omit({ retry: true, warnings: true }).extend({ app: z.string() })),
+    answer: catalogueView,
     async handle({ runtime, caller }, { query }) {
       const tenantId = actingTenant(caller, query.tenant_id);
       await (caller.kind === "app"
         ? requireInstalled(runtime, tenantId, caller.id)
         : existingTenantId(runtime, tenantId));
-      const appIsLive = sql`EXISTS (SELECT 1 FROM ${apps} WHERE ${and(eq(apps.code, callbacks.app_code), isNull(apps.deleted_at))})`;
-      const ofApp = query.app === undefined ? undefined : eq(callbacks.app_code, query.app);
-      const where = and(isLiveCallback, appIsLive, ofApp, isInstalled(tenantId, callbacks.app_code), isOpenTo(caller));
-      const page = await listRows(database(runtime), callbacks, where, query, sql`length(contract)`);
-      return mapPage(page, (row) => ({ ...viewOfCallback(row), app: row.app_code }));
+      return callable(runtime, caller, tenantId, query);
     },
+  }),
+  defineRoute({
+    id: "listAppCatalogue",
+    method: "GET",
+    path: "/v1/apps/:code/catalogue",
+    summary: "An app's own callbacks and those shared with it, whichever tenant has installed them",
+    access: ["operator", "vendor", "app"],
+    subject: ownApp,
+    query: pageQuery,
+    answer: catalogueView,
+    handle: ({ runtime, caller }, { subject, query }) =>
+      callable(runtime, { ...caller, kind: "app", id: subject.code }, PLATFORM_TENANT, query),
   }),
   defineRoute({
     id: "listInstallableApps",

@@ -1,5 +1,6 @@
 import initial from "../../migrations/0000_initial.sql";
 import platformTenant from "../../migrations/0001_platform_tenant.sql";
+import portal from "../../migrations/0002_portal.sql";
 import type { Env } from "../core/runtime.ts";
 import { isConstraintFailure } from "./database.ts";
 
@@ -7,6 +8,7 @@ import { isConstraintFailure } from "./database.ts";
 export const MIGRATIONS: Record<string, string> = {
   "0000_initial.sql": initial,
   "0001_platform_tenant.sql": platformTenant,
+  "0002_portal.sql": portal,
 };
 
 /** Wrangler's own table, so that `wrangler d1 migrations` and the Worker agree on what has been applied. */

@@ -231,3 +231,16 @@ export const auditEntries = sqliteTable(
   },
   (table) => [index("audit_by_vendor").on(table.vendor)],
 );
+
+export const tickets = sqliteTable(
+  "tickets",
+  {
+    hash: text().primaryKey(),
+    kind: text().$type<"session" | "sign_in" | "invitation" | "page">().notNull(),
+    /** The key that it stands for. */
+    key: text().notNull(),
+    grant: text({ mode: "json" }).$type<{ app: string; page: string; tenant_id: string; user?: string }>(),
+    expires_at: integer().notNull(),
+  },
+  (table) => [index("tickets_by_expiry").on(table.expires_at)],
+);

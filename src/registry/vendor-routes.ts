@@ -4,16 +4,12 @@ import { CALLER_KINDS } from "../core/caller.ts";
 import { pageOf, pageQuery } from "../core/page.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/route.ts";
 import { isoTime } from "../core/runtime.ts";
-import { label, time } from "../core/shape.ts";
+import { label } from "../core/shape.ts";
 import { commitNew, database, listRows, requireThat } from "./database.ts";
 import { keyRoutes } from "./key-routes.ts";
-import { newKey, ownedBy, revokeKeys } from "./keys.ts";
-import { apps, keys, vendors } from "./tables.ts";
-import { ownVendor, slug, type VendorRow } from "./vendors.ts";
-
-const vendorView = z
-  .object({ id: z.string(), slug: z.string(), name: z.string(), created_at: time })
-  .meta({ id: "Vendor" });
+import { ownedBy, revokeKeys } from "./keys.ts";
+import { apps, vendors } from "./tables.ts";
+import { createVendor, newVendorShape, newVendorView, ownVendor, type VendorRow, vendorView } from "./vendors.ts";
 
 const path = "/v1/vendors/:vendor";
 const subject = (context: RouteContext): Promise<VendorRow> => ownVendor(context, context.param("vendor"));
@@ -39,17 +35,10 @@ export const vendorRoutes: Route[] = [
     path: "/v1/vendors",
     summary: "Register a vendor",
     access: ["operator"],
-    body: z.strictObject({ slug: slug.refine((text) => text !== "a", "is reserved for built-in types"), name: label }),
-    answer: vendorView.extend({ api_key: z.string() }),
+    body: newVendorShape,
+    answer: newVendorView,
     statuses: [201],
-    async handle({ runtime }, { body }) {
-      const db = database(runtime);
-      const vendor = { ...body, id: crypto.randomUUID(), created_at: isoTime() };
-      const { row, api_key } = await newKey({ kind: "vendor", owner: body.slug });
-      const taken = `The slug ${body.slug} is taken. A slug is never used again, even after deletion.`;
-      await commitNew(db, [db.insert(vendors).values(vendor), db.insert(keys).values(row)], taken);
-      return { ...vendor, api_key };
-    },
+    handle: ({ runtime }, { body }) => createVendor(runtime, body),
   }),
   defineRoute({
     id: "listVendors",

@@ -4,8 +4,11 @@ import { SLUG } from "../core/cti.ts";
 import { notFound } from "../core/problem.ts";
 import type { RouteContext } from "../core/route.ts";
 import type { Runtime } from "../core/runtime.ts";
-import { database } from "./database.ts";
-import { vendors } from "./tables.ts";
+import { isoTime } from "../core/runtime.ts";
+import { label, time } from "../core/shape.ts";
+import { commitNew, database, type Statement } from "./database.ts";
+import { newKey } from "./keys.ts";
+import { keys, vendors } from "./tables.ts";
 
 export type VendorRow = typeof vendors.$inferSelect;
 
@@ -34,4 +37,27 @@ export async function ownVendor(
 /** Found even when the vendor is deleted. */
 export async function slugOfVendor(runtime: Runtime, slugOrId: string): Promise<string> {
   return (await database(runtime).select().from(vendors).where(eq(vendors.id, slugOrId)).get())?.slug ?? slugOrId;
+}
+
+export const vendorView = z
+  .object({ id: z.string(), slug: z.string(), name: z.string(), created_at: time })
+  .meta({ id: "Vendor" });
+export const newVendorView = vendorView.extend({ api_key: z.string() });
+export const newVendorShape = z.strictObject({
+  slug: slug.refine((text) => text !== "a", "is reserved for built-in types"),
+  name: label,
+});
+
+/** `alongside` commits with it, or not at all. */
+export async function createVendor(
+  runtime: Runtime,
+  input: z.output<typeof newVendorShape>,
+  alongside: Statement[] = [],
+): Promise<z.input<typeof newVendorView>> {
+  const db = database(runtime);
+  const vendor = { ...input, id: crypto.randomUUID(), created_at: isoTime() };
+  const { row, api_key } = await newKey({ kind: "vendor", owner: input.slug });
+  const taken = `The slug ${input.slug} is taken. A slug is never used again, even after deletion.`;
+  await commitNew(db, [...alongside, db.insert(vendors).values(vendor), db.insert(keys).values(row)], taken);
+  return { ...vendor, api_key };
 }

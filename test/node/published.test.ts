@@ -18,9 +18,9 @@ test("schemas/ holds what the gateway serves", async () => {
 });
 
 test("imports run down the list of features", () => {
-  const layers = ["passkeys", "platform", "gateway", "ledger", "outbound", "pool", "registry", "schema", "core"];
+  const layers = ["web", "passkeys", "platform", "gateway", "ledger", "outbound", "pool", "registry", "schema", "core"];
   const featureOf = (path) => path.split(sep)[1];
-  const upward = globSync("src/*/**/*.ts").flatMap((file) =>
+  const upward = globSync("src/*/**/*.{ts,tsx}").flatMap((file) =>
     [...readFileSync(file, "utf8").matchAll(/(?:from |import\()"(\.[^"]+\.ts)"/g)]
       .map(([, path]) => join(dirname(file), path))
       .filter((target) => featureOf(target) !== featureOf(file))

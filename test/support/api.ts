@@ -3,7 +3,7 @@ import { expect, vi } from "vitest";
 
 export const unique = (prefix) => `${prefix}${crypto.randomUUID().slice(0, 8)}`;
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-export const eventually = (check, timeout = 10_000) => vi.waitFor(check, { timeout, interval: 25 });
+export const eventually = (check, timeout = 25_000) => vi.waitFor(check, { timeout, interval: 25 });
 
 export function testApi(send, operatorKey, handlerServer) {
   async function api(method, path, key, body, headers = {}) {

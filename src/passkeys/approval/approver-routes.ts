@@ -74,7 +74,7 @@ export const approverRoutes: Route[] = [
         userId: user,
         statuses: ["ACTIVE"],
         pageSize: limit,
-        pageNumber: cursor,
+        offset: cursor,
       });
       const items = found.map(({ id, userId, createdAt, lastUsedAt }) => ({
         id,
@@ -82,7 +82,7 @@ export const approverRoutes: Route[] = [
         created_at: isoTime(createdAt),
         last_used_at: isoTime(lastUsedAt),
       }));
-      return { items, next_cursor: found.length === limit ? String(cursor + 1) : null };
+      return { items, next_cursor: found.length === limit ? String(cursor + limit) : null };
     },
   }),
   defineRoute({

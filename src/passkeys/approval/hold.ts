@@ -3,6 +3,7 @@ import { jsonResponse } from "../../core/json.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { Admitted } from "../../gateway/admitted.ts";
 import { identityOf } from "../../gateway/call-later.ts";
+import { markReplayed } from "../../gateway/idempotency.ts";
 import { conceal } from "../../ledger/conceal.ts";
 import { enqueue } from "../../ledger/enqueue.ts";
 import type { Transaction } from "../../ledger/transaction.ts";
@@ -18,7 +19,7 @@ export async function holdForApproval(
 ): Promise<Response> {
   const { env } = runtime;
   const { app, callback, contract } = call.target;
-  const { identity } = await identityOf(env, call);
+  const { identity, isRepeat } = await identityOf(env, call);
   const transaction: Transaction = {
     ...call.transaction,
     ...identity,
@@ -50,5 +51,9 @@ export async function holdForApproval(
   await enqueue(env, app, callback, await conceal(env, transaction, contract));
   await settleApproval(runtime, { operation: await approversOf(env, tenant_id).getOperation({ id: operation.id }) });
   const answer = { id, status: "awaiting_approval", approval_url: await approvalUrl(env, id) };
-  return jsonResponse(JSON.stringify(answer), 202, { location: `/v1/transactions/${id}`, "ringback-transaction": id });
+  const response = jsonResponse(JSON.stringify(answer), 202, {
+    location: `/v1/transactions/${id}`,
+    "ringback-transaction": id,
+  });
+  return isRepeat ? markReplayed(response) : response;
 }

@@ -203,9 +203,15 @@ function fido2Routes(dialect: Dialect, prefix: string, ownNames: Record<string, 
     route(
       "/assertions",
       "Verify an assertion, which approves its operation",
-      { ...ceremony, response: responseOf(assertionFields), applicationId: name, expectedChallenge, ...attemptData },
+      {
+        ...ceremony,
+        response: responseOf(assertionFields),
+        applicationId: name.nullish(),
+        expectedChallenge,
+        ...attemptData,
+      },
       async (context, input) => {
-        const { applicationId: app } = input;
+        const app = input.applicationId ?? (context.caller.kind === "app" ? context.caller.id : "");
         const { store } = await accessTo(context, app);
         const registration = await assert(
           store,

@@ -36,7 +36,11 @@ const templateFields = {
     .max(365 * 86_400),
   riskFlags: optionalText.transform((text) => text ?? null),
   proximityCheckEnabled: noProximityCheck.transform(() => false),
-  requiresUserVerification: z.boolean().default(false).describe("Ringback's addition."),
+  requiresUserVerification: z
+    .boolean()
+    .nullish()
+    .transform((flag) => flag ?? undefined)
+    .describe("Ringback's addition. An update without it keeps it."),
 };
 
 const templateId = { id: z.int() };

@@ -50,7 +50,14 @@ export function createOperation(records: Records, input: NewOperation): Operatio
   const known = input.id && findOperation(records, { id: input.id });
   if (known) return known;
   const template = typeof input.template === "string" ? getTemplate(records, { name: input.template }) : input.template;
-  const { operationType, templateName, signatureType, maxFailureCount, riskFlags, requiresUserVerification } = template;
+  const {
+    operationType,
+    templateName,
+    signatureType,
+    maxFailureCount,
+    riskFlags,
+    requiresUserVerification = false,
+  } = template;
   const {
     id = crypto.randomUUID(),
     applications,

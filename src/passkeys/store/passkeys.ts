@@ -13,7 +13,7 @@ import { change } from "./registrations.ts";
 import { addSampleTemplates } from "./templates.ts";
 
 export interface Owner {
-  kind: "vendor" | "tenant";
+  kind: "vendor" | "tenant" | "portal";
   id: string;
 }
 
@@ -104,7 +104,9 @@ export class Passkeys extends DurableObject<Env> {
 
   async #handOver({ position, json, plan }: OutboxRow): Promise<void> {
     const stateChange = parseStored<StateChange>(json);
-    if (this.ctx.storage.kv.get<Owner>("owner")?.kind === "tenant") return settleApproval(this.#runtime, stateChange);
+    const kind = this.ctx.storage.kv.get<Owner>("owner")?.kind;
+    if (kind === "portal") return;
+    if (kind === "tenant") return settleApproval(this.#runtime, stateChange);
     const planned: PlannedCallback[] = plan ? JSON.parse(plan) : await planCallbacks(this.#runtime, stateChange);
     if (!plan && planned.length > 0)
       this.#records.sql.exec("UPDATE outbox SET plan = ? WHERE position = ?", JSON.stringify(planned), position);

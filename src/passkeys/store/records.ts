@@ -87,11 +87,13 @@ function toJson(record: object): string {
 export interface Paging {
   pageNumber?: number | null;
   pageSize?: number | null;
+  /** In place of `pageNumber`. */
+  offset?: number;
 }
 
-export function limitClause({ pageNumber, pageSize }: Paging): string {
+export function limitClause({ pageNumber, pageSize, offset }: Paging): string {
   const size = Math.trunc(pageSize ?? 500);
-  return `LIMIT ${size} OFFSET ${size * Math.trunc(pageNumber ?? 0)}`;
+  return `LIMIT ${size} OFFSET ${Math.trunc(offset ?? size * (pageNumber ?? 0))}`;
 }
 
 /** `app` is set when the caller is one app, and sees only what concerns it. */

@@ -1,0 +1,94 @@
+import type { ReactNode } from "react";
+import { type Fault, parseExactly, pretty } from "../api.ts";
+import { fields, type Message, type Schema } from "../model.ts";
+import { Action, Editor } from "../ui/action.tsx";
+
+/** A request or a response while it is edited. Its schema is text, which need not be valid yet. */
+export interface MessageDraft {
+  key: string;
+  name: string;
+  status?: number;
+  text: string;
+  /** What the form has no field for. */
+  kept?: Message;
+}
+
+export function draftOf({ name = "", status, schema, xsd, ...kept }: Message): MessageDraft {
+  return { key: crypto.randomUUID(), name, status, text: xsd ?? pretty(schema), kept };
+}
+
+export function messageOf({ name, status, text, kept }: MessageDraft): Message {
+  const rule = text.trimStart().startsWith("<")
+    ? { xsd: text }
+    : { schema: text.trim() ? parseExactly(text) : undefined };
+  return { ...kept, name: name || undefined, status, ...rule };
+}
+
+/** The schema that all of these examples fit. A property is required if each has it. */
+function inferSchema(examples: unknown[]): Schema {
+  const typeOf = (value: unknown): string =>
+    value === null ? "null" : Array.isArray(value) ? "array" : Number.isInteger(value) ? "integer" : typeof value;
+  const types = [...new Set(examples.map(typeOf))].filter(
+    (type, _index, all) => type !== "integer" || !all.includes("number"),
+  );
+  const schema: Schema = types.length === 0 ? {} : { type: types.length === 1 ? types[0] : types };
+  const objects = examples.filter((value) => typeOf(value) === "object") as Record<string, unknown>[];
+  const names = [...new Set(objects.flatMap(Object.keys))];
+  if (types.includes("array")) schema.items = inferSchema(examples.filter(Array.isArray).flat());
+  if (objects.length === 0) return schema;
+  const having = (name: string) => objects.filter((object) => Object.hasOwn(object, name));
+  const properties = Object.fromEntries(
+    names.map((name) => [name, inferSchema(having(name).map((object) => object[name]))]),
+  );
+  return { ...schema, required: names.filter((name) => having(name).length === objects.length), properties };
+}
+
+interface MessageEditorProps {
+  kind: "Request" | "Response";
+  draft: MessageDraft;
+  isFixed: boolean;
+  faults: Fault[];
+  onChange(draft: MessageDraft): void;
+}
+
+export function MessageEditor({ kind, draft, isFixed, faults, onChange }: MessageEditorProps): ReactNode {
+  const infer = async ({ example }: Record<string, unknown>) =>
+    onChange({ ...draft, text: pretty(inferSchema([JSON.parse(String(example))])) });
+  return (
+    <>
+      <div className="fields">
+        <label className="field">
+          {kind} name
+          <input
+            disabled={isFixed}
+            value={draft.name}
+            onChange={(event) => onChange({ ...draft, name: event.target.value })}
+          />
+        </label>
+        {kind === "Response" && (
+          <label className="field">
+            Response code
+            <input
+              type="number"
+              disabled={isFixed}
+              value={draft.status || ""}
+              onChange={(event) => onChange({ ...draft, status: Number(event.target.value) })}
+            />
+          </label>
+        )}
+      </div>
+      <Editor
+        label={`${kind} schema`}
+        text={draft.text}
+        faults={faults}
+        onChange={isFixed ? undefined : (text) => onChange({ ...draft, text })}
+      />
+      {!isFixed && (
+        <div className="row">
+          <Action label="Infer from an example" form={fields({ "example*": "An example, as JSON" })} run={infer} />
+          <span className="muted">JSON Schema, an XSD, or nothing.</span>
+        </div>
+      )}
+    </>
+  );
+}

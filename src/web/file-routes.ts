@@ -1,0 +1,43 @@
+import bundle from "../../dist/portal.txt";
+import { notFound } from "../core/problem.ts";
+import { defineRoute, type Route } from "../core/route.ts";
+
+const POLICY =
+  "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const TYPES: Record<string, string> = { html: "text/html", js: "text/javascript", css: "text/css" };
+
+let files: Map<string, string> | undefined;
+
+/** The portal is built by scripts/build-portal.mjs. Every file but the first has its hash in its name. */
+function serve(name: string, cacheControl: string): Response {
+  files ??= new Map(JSON.parse(bundle));
+  const text = files.get(name);
+  if (text === undefined) throw notFound("file");
+  const type = `${TYPES[name.split(".").at(-1) ?? ""]}; charset=utf-8`;
+  return new Response(text, {
+    headers: {
+      "content-type": type,
+      "cache-control": cacheControl,
+      "content-security-policy": POLICY,
+      "x-content-type-options": "nosniff",
+    },
+  });
+}
+
+export const fileRoutes: Route[] = [
+  defineRoute({
+    ...{ id: "getPortal", method: "GET", path: "/", summary: "The portal", access: "public", produces: "text/html" },
+    handle: async () => serve("index.html", "no-cache"),
+  }),
+  defineRoute({
+    ...{
+      id: "getPortalFile",
+      method: "GET",
+      path: "/assets/:asset",
+      summary: "A file of the portal",
+      access: "public",
+      produces: "text/javascript",
+    },
+    handle: async ({ param }) => serve(param("asset"), "public, max-age=31536000, immutable"),
+  }),
+];

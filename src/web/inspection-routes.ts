@@ -1,0 +1,68 @@
+import { z } from "zod";
+import { pageOf, pageQuery } from "../core/page.ts";
+import { notFound } from "../core/problem.ts";
+import { defineRoute, type Route } from "../core/route.ts";
+import { callOf, reopen } from "../ledger/reopen.ts";
+import { visibleTransaction } from "../ledger/routes.ts";
+import { wrap } from "../outbound/envelope.ts";
+import { activationView, operationView } from "../passkeys/powerauth/views.ts";
+import { type Store, storeOf } from "../passkeys/store/client.ts";
+import { ownApp } from "../registry/apps.ts";
+
+const access = ["operator", "vendor"] as const;
+
+function passkeyList(
+  id: string,
+  noun: string,
+  list: (store: Store, app: string, paging: object) => Promise<object[]>,
+): Route {
+  return defineRoute({
+    ...{
+      id,
+      method: "GET",
+      path: `/v1/apps/:code/${noun}`,
+      summary: `List an app's passkey ${noun}, in PowerAuth's shape`,
+      access,
+      subject: ownApp,
+    },
+    query: pageQuery.extend({ cursor: z.coerce.number().int().min(0).max(1e6).default(0) }),
+    answer: pageOf(z.unknown()),
+    async handle({ runtime }, { subject, query: { limit, cursor } }) {
+      const items = await list(storeOf(runtime.env, { kind: "vendor", id: subject.vendor }), subject.code, {
+        pageSize: limit,
+        offset: cursor,
+      });
+      return { items, next_cursor: items.length === limit ? String(cursor + limit) : null };
+    },
+  });
+}
+
+export const inspectionRoutes: Route[] = [
+  defineRoute({
+    ...{
+      id: "getSentRequest",
+      method: "GET",
+      path: "/v1/transactions/:transaction_id/request",
+      access,
+      subject: visibleTransaction,
+    },
+    summary:
+      "The body of the last attempt, put together again for its handler as that is now, masked and not encrypted",
+    answer: z.object({ url: z.string().nullable(), body: z.string() }),
+    async handle({ runtime }, { subject: { transaction, viewer } }) {
+      if (viewer !== "owner") throw notFound("transaction");
+      const { target } = await reopen(runtime, transaction);
+      const handler = target.handlers.find(({ id }) => id === transaction.attempts.at(-1)?.handler_id);
+      return {
+        url: handler && !handler.peer ? handler.url : null,
+        body: wrap(runtime.env, callOf(transaction, target), handler?.format ?? "envelope").text,
+      };
+    },
+  }),
+  passkeyList("listRegistrations", "registrations", async (store, app, paging) =>
+    (await store.listRegistrations({ ...paging, apps: [app] })).map(activationView),
+  ),
+  passkeyList("listOperations", "operations", async (store, app, paging) =>
+    (await store.listOperations({ ...paging, applications: [app] })).map(operationView),
+  ),
+];

@@ -1,0 +1,211 @@
+import { and, eq, type SQL } from "drizzle-orm";
+import { z } from "zod";
+import type { Caller } from "../core/caller.ts";
+import { appCodeOf, formatSegment, parseCallbackReference } from "../core/cti.ts";
+import { SECOND } from "../core/limits.ts";
+import { pageOf, pageQuery } from "../core/page.ts";
+import { invalidField, notFound, Problem } from "../core/problem.ts";
+import { defineRoute, type Route, type RouteContext } from "../core/route.ts";
+import { publicUrl, type Runtime } from "../core/runtime.ts";
+import { checkShape, label, parsedText } from "../core/shape.ts";
+import { handleCall } from "../gateway/call.ts";
+import { holdForApproval } from "../passkeys/approval/hold.ts";
+import { findApp, ownApp } from "../registry/apps.ts";
+import { declaredContract, isLive, readCallback } from "../registry/callbacks/store.ts";
+import { database, listRows } from "../registry/database.ts";
+import { requireInstalled } from "../registry/installations.ts";
+import { findExactTarget } from "../registry/target.ts";
+import { actingTenant } from "../registry/tenants.ts";
+import { callerOfReference, findTicket, issueTicket } from "../registry/tickets.ts";
+import { slug } from "../registry/vendors.ts";
+import { appPages, type Block } from "./tables.ts";
+
+const callback = parsedText((text) => formatSegment(parseCallbackReference(text)));
+const fieldNames = z.array(label).max(30);
+
+const pageShape = z.strictObject({
+  title: label,
+  blocks: z
+    .array(
+      z.strictObject({
+        ...{ kind: z.enum(["table", "form"]), title: label, callback },
+        rows_at: label
+          .optional()
+          .describe("The property of the reply that holds a table's rows, unless the reply is the list."),
+        columns: fieldNames.optional(),
+        buttons: z
+          .array(z.strictObject({ label, callback, fields: fieldNames }))
+          .max(5)
+          .optional()
+          .describe("On each row. Each sends those fields of its row."),
+      }),
+    )
+    .max(20),
+});
+
+const pageView = z
+  .object({ slug: z.string(), title: z.string(), blocks: z.array(z.custom<Block>().meta({ type: "object" })) })
+  .meta({ id: "AppPage" });
+
+const named = (appCode: string, pageSlug: string): SQL | undefined =>
+  and(eq(appPages.app_code, appCode), eq(appPages.slug, pageSlug));
+
+function callbacksOf(blocks: Block[]): { pointer: string; name: string }[] {
+  return blocks.flatMap((block, index) => [
+    { pointer: `/blocks/${index}/callback`, name: block.callback },
+    ...(block.buttons ?? []).map((button, at) => ({
+      pointer: `/blocks/${index}/buttons/${at}/callback`,
+      name: button.callback,
+    })),
+  ]);
+}
+
+async function readPage(runtime: Runtime, appCode: string, pageSlug: string): Promise<typeof appPages.$inferSelect> {
+  const page =
+    (await findApp(runtime, appCode)) &&
+    (await database(runtime).select().from(appPages).where(named(appCode, pageSlug)).get());
+  if (!page) throw notFound("page");
+  return page;
+}
+
+/** A link acts as the client that asked for it, tied to one tenant, and ends with that client's key. */
+async function openedByLink({ runtime, param }: RouteContext) {
+  const ticket = await findTicket(runtime, "page", param("link"));
+  if (!ticket?.grant) throw new Problem("not_found", "This link has expired. Ask for a new one.");
+  const { app, page, tenant_id, user } = ticket.grant;
+  const caller: Caller = {
+    ...(await callerOfReference(runtime, ticket.key)),
+    kind: "client",
+    tenantId: tenant_id,
+    isPeer: false,
+  };
+  return { caller, user, page: await readPage(runtime, app, page) };
+}
+
+const path = "/v1/apps/:code/pages/:slug";
+const managed = { access: ["operator", "vendor"] as const, subject: ownApp };
+
+export const pageRoutes: Route[] = [
+  defineRoute({
+    ...{
+      id: "savePage",
+      method: "PUT",
+      path,
+      summary: "Compose a page of the app from tables, forms and row buttons",
+      ...managed,
+    },
+    ...{ body: pageShape, answer: pageView },
+    headers: { "If-None-Match": "`*` refuses to replace a page." },
+    async handle({ runtime, param, request }, { subject: { code }, body }) {
+      const mustBeNew = request.headers.get("if-none-match") === "*";
+      if (mustBeNew && (await database(runtime).$count(appPages, named(code, param("slug")))))
+        throw new Problem("conflict", "A page with this slug exists.");
+      for (const { pointer, name } of callbacksOf(body.blocks)) {
+        const reference = parseCallbackReference(name);
+        const target = appCodeOf(reference) === code ? await findExactTarget(runtime, reference) : undefined;
+        if (!target || !isLive(target.callback)) throw invalidField(pointer, `must be a published callback of ${code}`);
+      }
+      const page = { ...body, ...checkShape(z.object({ slug }), { slug: param("slug") }), app_code: code };
+      await database(runtime)
+        .insert(appPages)
+        .values(page)
+        .onConflictDoUpdate({ target: [appPages.app_code, appPages.slug], set: body });
+      return page;
+    },
+  }),
+  defineRoute({
+    ...{
+      id: "listPages",
+      method: "GET",
+      path: "/v1/apps/:code/pages",
+      summary: "List an app's pages",
+      ...managed,
+      query: pageQuery,
+      answer: pageOf(pageView),
+    },
+    handle: ({ runtime }, { subject, query }) =>
+      listRows(database(runtime), appPages, eq(appPages.app_code, subject.code), query),
+  }),
+  defineRoute({
+    ...{ id: "getPage", method: "GET", path, summary: "Read a page", ...managed, answer: pageView },
+    handle: ({ runtime, param }, { subject }) => readPage(runtime, subject.code, param("slug")),
+  }),
+  defineRoute({
+    ...{ id: "deletePage", method: "DELETE", path, summary: "Delete a page, which ends its links", ...managed },
+    async handle({ runtime, param }, { subject }) {
+      await database(runtime)
+        .delete(appPages)
+        .where(named(subject.code, param("slug")));
+    },
+  }),
+  defineRoute({
+    ...{
+      id: "createPageLink",
+      method: "POST",
+      path: `${path}/links`,
+      summary: "Make a short-lived link that opens a page for a tenant's user",
+    },
+    ...{ access: ["operator", "client"], answer: z.object({ url: z.string() }), statuses: [201], isTraffic: true },
+    body: z.strictObject({
+      tenant_id: z.string().nullish(),
+      user: z
+        .string()
+        .regex(/^[!-~][ -~]{0,254}$/, "must be printable ASCII")
+        .optional()
+        .describe("Who approves those callbacks that need it."),
+      expires_in_seconds: z.int().min(1).max(3600).default(900),
+    }),
+    async handle({ runtime, caller, param }, { body }) {
+      const page = await readPage(runtime, param("code"), param("slug"));
+      const tenant_id = actingTenant(caller, body.tenant_id);
+      await requireInstalled(runtime, tenant_id, page.app_code);
+      const grant = { app: page.app_code, page: page.slug, tenant_id, user: body.user };
+      return {
+        url: `${publicUrl(runtime.env)}/#/page/${await issueTicket(runtime, caller, "page", body.expires_in_seconds * SECOND, grant)}`,
+      };
+    },
+  }),
+  defineRoute({
+    ...{
+      id: "openPage",
+      method: "GET",
+      path: "/v1/pages/:link",
+      summary: "The page that a link opens, with its forms' schemas",
+      access: "public",
+    },
+    ...{ subject: openedByLink, answer: pageView.extend({ schemas: z.record(z.string(), z.unknown()) }) },
+    async handle({ runtime }, { subject: { page } }) {
+      const schemas: Record<string, unknown> = {};
+      for (const { callback } of page.blocks.filter(({ kind }) => kind === "form")) {
+        const target = await findExactTarget(runtime, parseCallbackReference(callback));
+        const row =
+          target && isLive(target.callback) ? await readCallback(database(runtime), target.callback) : undefined;
+        schemas[callback] = row && declaredContract(row).request?.schema;
+      }
+      return { ...page, schemas };
+    },
+  }),
+  defineRoute({
+    ...{
+      id: "callFromPage",
+      method: "POST",
+      path: "/v1/pages/:link/callbacks/:cti",
+      summary: "Call one of that page's callbacks, for the link's tenant",
+    },
+    ...{
+      access: "public",
+      subject: openedByLink,
+      consumes: ["application/json"],
+      produces: "application/json",
+      isTraffic: true,
+    },
+    async handle({ runtime, request, param }, { subject: { caller, user, page } }) {
+      if (!callbacksOf(page.blocks).some(({ name }) => name === param("cti"))) throw notFound("callback on this page");
+      // None of the visitor's headers count: the link alone says for whom the call is.
+      const bare = new Request(request, { headers: user === undefined ? {} : { "ringback-user": user } });
+      const answer = handleCall({ runtime, caller, param, request: bare }, holdForApproval);
+      runtime.defer(answer.catch(() => {}));
+      return answer;
+    },
+  }),
+];
