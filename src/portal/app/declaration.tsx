@@ -98,9 +98,11 @@ export default function Declaration({
     task.run(() => submit(state, query).then(() => go(`/apps/${code}/callbacks`)));
 
   const schemaTexts = JSON.stringify([request, ...responses].map((draft) => draft?.text));
+  // A check that ran beside the saving would find its own identifier taken.
+  const isSaving = task.isBusy || review !== undefined;
   // Only a change to a schema is worth asking the gateway about.
   useEffect(() => {
-    if (isFixed || !form.name) return;
+    if (isFixed || isSaving || !form.name) return;
     const timer = setTimeout(
       () =>
         submit("draft", "?dry_run=true")
@@ -112,7 +114,7 @@ export default function Declaration({
       CHECK_AFTER_MS,
     );
     return () => clearTimeout(timer);
-  }, [schemaTexts, Boolean(form.name)]);
+  }, [schemaTexts, Boolean(form.name), isSaving]);
 
   const faultsIn = (at: string): Fault[] =>
     faults
