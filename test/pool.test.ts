@@ -58,7 +58,7 @@ async function newJob(declaration = {}) {
   return { ...app, stats, job: (headers) => app.call("job.v1", {}, headers) };
 }
 
-// So heavy that it is all but certain to be tried first.
+// So heavy that it is all but certain to be tried first, until both have been timed.
 const FIRST = { weight: 1_000_000 };
 const LAST = { weight: 0.000001 };
 
@@ -152,6 +152,9 @@ describe("hard limits", () => {
     expect(refused.headers.get("retry-after")).toBe("1");
     const spare = await app.addHandler(LAST);
     expect((await app.logged(await app.job())).attempts).toMatchObject([{ handler_id: spare.id }]);
+    // Now that both have been timed, the faster one could be chosen whatever the weights.
+    await app.portal("DELETE", `/handlers/${spare.id}`);
+    expectProblem(await app.job(), 429, "rate_limited");
     advanceClock(31_000);
     expect((await app.logged(await app.job())).attempts).toMatchObject([{ handler_id: handler.id }]);
   });

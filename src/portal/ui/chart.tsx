@@ -14,7 +14,7 @@ export default function Chart({ title, times, series }: ChartProps): ReactNode {
   useEffect(() => {
     const element = host.current as HTMLDivElement;
     const axis = {
-      stroke: getComputedStyle(element).color,
+      stroke: () => getComputedStyle(element).color,
       grid: { stroke: "#8883", width: 1 },
       ticks: { show: false },
     };
@@ -37,7 +37,11 @@ export default function Chart({ title, times, series }: ChartProps): ReactNode {
     );
     const observer = new ResizeObserver(() => plot.setSize(size()));
     observer.observe(element);
+    const darkScheme = matchMedia("(prefers-color-scheme: dark)");
+    const repaint = (): void => plot.redraw();
+    darkScheme.addEventListener("change", repaint);
     return () => {
+      darkScheme.removeEventListener("change", repaint);
       observer.disconnect();
       plot.destroy();
     };
