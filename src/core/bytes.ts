@@ -33,6 +33,14 @@ export async function sha256Hex(data: string | Uint8Array): Promise<string> {
   return new Uint8Array(await crypto.subtle.digest("SHA-256", typeof data === "string" ? utf8(data) : data)).toHex();
 }
 
+export function importHmacKey(secret: Uint8Array): Promise<CryptoKey> {
+  return crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+}
+
+export async function hmacSha256(key: CryptoKey, content: Uint8Array): Promise<Uint8Array> {
+  return new Uint8Array(await crypto.subtle.sign("HMAC", key, content));
+}
+
 /** The value of an `Authorization: Basic` header, in UTF-8 as RFC 7617 allows. */
 export function basicAuthorization(username: string, password: string): string {
   return `Basic ${utf8(`${username}:${password}`).toBase64()}`;

@@ -1,5 +1,5 @@
 import { readRequestBytes } from "../core/body.ts";
-import { isSameSecret, parseBasic, sha256Hex, utf8 } from "../core/bytes.ts";
+import { hmacSha256, importHmacKey, isSameSecret, parseBasic, sha256Hex, utf8 } from "../core/bytes.ts";
 import { type Caller, callerName } from "../core/caller.ts";
 import { MIB, MINUTE } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
@@ -60,8 +60,7 @@ async function callerOfSignature(runtime: Runtime, request: Request, header: str
     await sha256Hex(body),
   ];
   const secret = utf8(await unseal(runtime.env, `key/${key.id}`, key.signing_secret));
-  const hmacKey = await crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
-  const expected = new Uint8Array(await crypto.subtle.sign("HMAC", hmacKey, utf8(lines.join("\n")))).toHex();
+  const expected = (await hmacSha256(await importHmacKey(secret), utf8(lines.join("\n")))).toHex();
   if (!isSameSecret(signature.toLowerCase(), expected)) throw refuse("The signature does not match the request.");
 
   const caller = callerOfRow(key);

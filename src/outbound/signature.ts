@@ -1,4 +1,4 @@
-import { utf8 } from "../core/bytes.ts";
+import { hmacSha256, importHmacKey, utf8 } from "../core/bytes.ts";
 import { BoundedMap } from "../core/cache.ts";
 import type { SigningSecret } from "../registry/handlers/signing.ts";
 
@@ -18,7 +18,7 @@ export async function signWebhook(
   for (const { secret, ed25519, until } of secrets) {
     if (until !== undefined && until <= now) continue;
     const key = importedKeys.get(secret) ?? importedKeys.set(secret, await importSecret(secret));
-    signatures.push(`v1,${new Uint8Array(await crypto.subtle.sign("HMAC", key, content)).toBase64()}`);
+    signatures.push(`v1,${(await hmacSha256(key, content)).toBase64()}`);
     if (!ed25519) continue;
     const privateKey =
       importedKeys.get(ed25519.public) ?? importedKeys.set(ed25519.public, await importPrivateKey(ed25519.private));
@@ -29,8 +29,7 @@ export async function signWebhook(
 }
 
 function importSecret(secret: string): Promise<CryptoKey> {
-  const bytes = Uint8Array.fromBase64(secret.slice("whsec_".length));
-  return crypto.subtle.importKey("raw", bytes, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  return importHmacKey(Uint8Array.fromBase64(secret.slice("whsec_".length)));
 }
 
 function importPrivateKey(pkcs8: string): Promise<CryptoKey> {

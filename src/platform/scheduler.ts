@@ -45,6 +45,22 @@ const FORMAT = [
    CREATE INDEX by_time ON schedules (max(next_run_at, retry_at));`,
 ];
 
+/** The other columns take their defaults, so saving forgets a tick that had begun or failed. */
+const SAVED_COLUMNS: (keyof Schedule)[] = [
+  "id",
+  "callback",
+  "cron",
+  "timezone",
+  "tenant_id",
+  "created_at",
+  "next_run_at",
+  "last_transaction_id",
+  "payload",
+  "sealed_payload",
+];
+
+const sealOwner = (scheduleId: string): string => `schedule/${scheduleId}`;
+
 export function withScheduler<Result>(
   env: Env,
   appCode: string,
@@ -54,7 +70,7 @@ export function withScheduler<Result>(
 }
 
 export function sealPayload(env: Env, scheduleId: string, text: string): Promise<string> {
-  return seal(env, `schedule/${scheduleId}`, text);
+  return seal(env, sealOwner(scheduleId), text);
 }
 
 /** One app's schedules, and the alarm that fires them. */
@@ -75,32 +91,9 @@ export class Scheduler extends DurableObject<Env> {
       .exec<{ count: number }>("SELECT count(*) AS count FROM schedules WHERE id != ?", schedule.id)
       .one();
     if (others.count >= MAX_SCHEDULES) return false;
-    const {
-      id,
-      callback,
-      cron,
-      timezone,
-      tenant_id,
-      created_at,
-      next_run_at,
-      last_transaction_id,
-      payload,
-      sealed_payload,
-    } = schedule;
     this.#sql.exec(
-      "INSERT OR REPLACE INTO schedules VALUES (?, ?, ?, ?, ?, ?, ?, 0, NULL, ?, ?, ?)",
-      ...[
-        id,
-        callback,
-        cron,
-        timezone,
-        tenant_id,
-        created_at,
-        next_run_at,
-        last_transaction_id,
-        payload,
-        sealed_payload,
-      ],
+      `INSERT OR REPLACE INTO schedules (${SAVED_COLUMNS.join(", ")}) VALUES (${SAVED_COLUMNS.map(() => "?").join(", ")})`,
+      ...SAVED_COLUMNS.map((column) => schedule[column]),
     );
     await this.#arm();
     return true;
@@ -132,7 +125,7 @@ export class Scheduler extends DurableObject<Env> {
     for (const { id } of rows) {
       const old = this.find(id)?.sealed_payload;
       const update = "UPDATE schedules SET sealed_payload = ? WHERE id = ? AND sealed_payload = ?";
-      if (old) this.#sql.exec(update, await reseal(this.env, `schedule/${id}`, old), id, old);
+      if (old) this.#sql.exec(update, await reseal(this.env, sealOwner(id), old), id, old);
     }
     return rows.length;
   }
@@ -187,7 +180,7 @@ export class Scheduler extends DurableObject<Env> {
       // It was changed or deleted while its callback was loaded.
       if (begun.rowsWritten === 0) return;
       const transaction = { ...opened, ...JSON.parse(firing) };
-      const payload = parseJson(await unseal(this.env, `schedule/${id}`, schedule.sealed_payload));
+      const payload = parseJson(await unseal(this.env, sealOwner(id), schedule.sealed_payload));
       await startDelivery(this.#runtime, target, transaction, payload);
       transactionId = transaction.id;
     }

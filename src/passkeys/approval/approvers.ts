@@ -1,4 +1,4 @@
-import { isSameSecret, utf8 } from "../../core/bytes.ts";
+import { hmacSha256, importHmacKey, isSameSecret, utf8 } from "../../core/bytes.ts";
 import { type Env, publicUrl } from "../../core/runtime.ts";
 import { derivedSecrets } from "../../core/seal.ts";
 import type { Expectations } from "../client-data.ts";
@@ -20,8 +20,8 @@ export function ownOrigin(env: Env): Expectations {
 
 async function linkTokens(env: Env, transactionId: string): Promise<string[]> {
   const sign = async (secret: Uint8Array): Promise<string> => {
-    const key = await crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
-    return new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(transactionId)), 0, 16).toHex();
+    const signature = await hmacSha256(await importHmacKey(secret), utf8(transactionId));
+    return signature.subarray(0, 16).toHex();
   };
   return Promise.all((await derivedSecrets(env, "approval link")).map(sign));
 }
