@@ -2,6 +2,7 @@ import { z } from "zod";
 import { jsonResponse } from "./core/json.ts";
 import { notFound } from "./core/problem.ts";
 import { defineRoute, type Route } from "./core/route.ts";
+import { socketMessage } from "./entries/socket-messages.ts";
 import { replyEnvelope, requestEnvelope } from "./outbound/envelope-shapes.ts";
 import { activationCallback, operationCallback } from "./passkeys/powerauth/callback-payloads.ts";
 import { alertView } from "./platform/alert-routes.ts";
@@ -13,6 +14,7 @@ const SHAPES = new Map<string, z.ZodType>([
   ["manifest.json", manifestShape],
   ["request-envelope.json", requestEnvelope],
   ["reply-envelope.json", replyEnvelope],
+  ["socket-message.json", socketMessage],
   ["powerauth-operation.json", operationCallback],
   ["powerauth-activation.json", activationCallback],
   ["alert.json", alertView],

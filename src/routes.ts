@@ -3,8 +3,10 @@ import { jsonResponse } from "./core/json.ts";
 import { openApiDocument } from "./core/openapi.ts";
 import { defineRoute, type Route } from "./core/route.ts";
 import { callRoutes } from "./gateway/routes.ts";
+import { socketRoutes } from "./gateway/socket-routes.ts";
 import { deliveryRoutes } from "./ledger/delivery-routes.ts";
 import { logRoutes } from "./ledger/routes.ts";
+import { tunnelRoutes } from "./outbound/tunnel/routes.ts";
 import { holdForApproval } from "./passkeys/approval/hold.ts";
 import { allApprovalRoutes, powerAuthRoutes } from "./passkeys/routes.ts";
 import { alertRoutes } from "./platform/alert-routes.ts";
@@ -63,7 +65,7 @@ const serviceRoutes: Route[] = [
 
 /** Every route, under the heading that the API reference gives it. */
 export const ROUTES: Record<string, Route[]> = {
-  Calls: callRoutes(holdForApproval),
+  Calls: [...callRoutes(holdForApproval), ...socketRoutes],
   Approval: allApprovalRoutes,
   Catalogue: catalogueRoutes,
   Events: eventRoutes,
@@ -71,7 +73,7 @@ export const ROUTES: Record<string, Route[]> = {
   Log: [...logRoutes, ...deliveryRoutes],
   Schedules: scheduleRoutes,
   Callbacks: callbackRoutes,
-  Handlers: handlerRoutes,
+  Handlers: [...handlerRoutes, ...tunnelRoutes],
   Shares: shareRoutes,
   Manifests: manifestRoutes,
   Apps: appRoutes,

@@ -18,6 +18,8 @@ const ACCESS = `
   POST /v1/apps/:code/openapi OV
   GET /v1/apps/:code/openapi OVA
   GET /v1/me OVAC*
+  GET /v1/socket OVAC*
+  GET /v1/apps/:code/tunnel OV
   GET / public
   GET /assets/:asset public
   POST /v1/session public

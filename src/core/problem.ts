@@ -18,6 +18,7 @@ export const STATUS_OF = {
   invalid_declaration: 422,
   invalid_request: 422,
   idempotency_key_reused: 422,
+  upgrade_required: 426,
   rate_limited: 429,
   internal_error: 500,
   invalid_response: 502,
@@ -89,6 +90,7 @@ export function problemResponse(failure: Failure, transactionId?: string): Respo
   const title = failure.code.replaceAll("_", " ");
   const headers: Record<string, string> = { "content-type": "application/problem+json" };
   if (transactionId) headers["ringback-transaction"] = transactionId;
+  if (status === 426) headers.upgrade = "websocket";
   if (status === 401) headers["www-authenticate"] = "Bearer";
   if (failure.retry_after_seconds !== undefined) headers["retry-after"] = String(failure.retry_after_seconds);
   const body = { type: `urn:ringback:problem:${failure.code}`, title, status, ...failure };

@@ -7,6 +7,8 @@ export interface Env {
   PASSKEYS: DurableObjectNamespace;
   POOL: DurableObjectNamespace;
   SCHEDULER: DurableObjectNamespace;
+  TUNNELS: DurableObjectNamespace;
+  CLIENT_SOCKET: DurableObjectNamespace;
   DELIVERIES: Queue;
   ARCHIVE: R2Bucket;
   RINGBACK_MODE?: string;

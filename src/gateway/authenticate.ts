@@ -5,15 +5,22 @@ import { MIB, MINUTE } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { unseal } from "../core/seal.ts";
+import { keyOfProtocols } from "../core/websocket.ts";
 import { callerOfAccessToken } from "../registry/access-tokens.ts";
 import { callerOfKey, callerOfRow, keyById } from "../registry/keys.ts";
 import { callerOfSession, SESSION_HEADER } from "../registry/sessions.ts";
 import { keyed, reserve } from "./idempotency.ts";
 
+/** A key or an access token. */
+export function bearerOf(headers: Headers): string | undefined {
+  const authorization = headers.get("authorization");
+  return authorization === null ? keyOfProtocols(headers) : /^Bearer +(\S+)$/i.exec(authorization)?.[1];
+}
+
 /** Who is asking: by a key, by an access token, or by a signature. */
 export async function authenticate(runtime: Runtime, request: Request): Promise<Caller> {
   const header = request.headers.get("authorization") ?? "";
-  const bearer = /^Bearer +(\S+)$/i.exec(header)?.[1];
+  const bearer = bearerOf(request.headers);
   if (bearer)
     return /^eyJ.*\./.test(bearer) && bearer !== runtime.env.RINGBACK_ADMIN_TOKEN
       ? callerOfAccessToken(runtime, bearer)

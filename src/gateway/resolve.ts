@@ -1,4 +1,4 @@
-import { type Caller, managesOrIs } from "../core/caller.ts";
+import { type Caller, callerName, managesOrIs } from "../core/caller.ts";
 import { appCodeOf, type CallbackReference, formatSegment } from "../core/cti.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -17,7 +17,7 @@ export async function resolveTarget(runtime: Runtime, caller: Caller, reference:
       ? isOwner && reference.minor !== undefined
       : isOwner || caller.kind === "client" || shares.some((share) => covers(share, version)),
   );
-  const target = await targetAmong(runtime, visible);
+  const target = await targetAmong(runtime, visible, callerName(caller));
   if (!target) throw new Problem("not_found", `There is no callback ${formatSegment(reference)} for this key.`);
   return target;
 }

@@ -5,6 +5,7 @@ import type { Journal } from "./journal.ts";
 import { Lanes } from "./lanes.ts";
 import type { Transaction } from "./transaction.ts";
 import { type Status, type Stored, stopped, toStored } from "./transaction.ts";
+import { Watchers } from "./watchers.ts";
 
 export interface Lease {
   id: string;
@@ -28,6 +29,7 @@ const MAX_BACKLOG_CHARS = 1e9;
 export class Deliveries {
   readonly backlog: Backlog;
   readonly lanes: Lanes;
+  readonly watchers = new Watchers();
   readonly #journal: Journal;
   readonly #runtime: Runtime;
 
@@ -125,6 +127,10 @@ export class Deliveries {
     this.#journal.append(
       finished.map(({ entry }) => entry),
       finished.map(({ line }) => `${line}\n`).join(""),
+    );
+    this.watchers.tell(
+      this.#runtime,
+      finished.map(({ entry }) => entry[0]),
     );
   }
 }

@@ -11,7 +11,7 @@ import { REQUEUE_AFTER_MS } from "./lanes.ts";
 import { queueDeliveries } from "./queue.ts";
 import { EVERYTHING, type Filter, type Matches, mergeMatches, searchJournal } from "./search.ts";
 import type { Status } from "./transaction.ts";
-import { findLine, type IndexEntry, type Stored } from "./transaction.ts";
+import { findLine, type IndexEntry, isUnfinished, type Stored } from "./transaction.ts";
 import { archiveDelayMs, runUpkeep } from "./upkeep.ts";
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -68,8 +68,8 @@ export class Ledger extends DurableObject<Env> {
   }
 
   search(filter: Filter, limit: number): Matches {
-    const isUnfinished = filter.status === "pending" || filter.status === "awaiting_approval";
-    const unfinished = isUnfinished || !filter.status ? this.#deliveries.backlog.search(filter, limit) : [];
+    const unfinished =
+      isUnfinished(filter.status) || !filter.status ? this.#deliveries.backlog.search(filter, limit) : [];
     return mergeMatches([{ matches: unfinished }, searchJournal(this.ctx.storage.sql, filter, limit)], limit);
   }
 
@@ -109,6 +109,16 @@ export class Ledger extends DurableObject<Env> {
   approve(id: string, approval: string): void {
     this.#pumpSoon();
     this.#deliveries.approve(id, approval, Date.now());
+  }
+
+  /** Gives those that are no longer under way. The socket is told of the others as they finish. */
+  watch(ids: string[], socketId: string): string[] {
+    const { backlog, watchers } = this.#deliveries;
+    const { unfinished = [], finished = [] } = Object.groupBy(ids, (id) =>
+      backlog.find(id) ? "unfinished" : "finished",
+    );
+    watchers.add(unfinished, socketId);
+    return finished;
   }
 
   claim(ids: string[]): Lease[] {

@@ -18,7 +18,7 @@ export async function reopen(
   const { handler_id } = transaction;
   const target = await (handler_id
     ? findSubscriptionTarget(runtime, appCodeOf(reference), handler_id)
-    : findExactTarget(runtime, reference));
+    : findExactTarget(runtime, reference, transaction.caller));
   if (!target) throw notFound("callback any more");
   // The last gate, which every delivery and retry passes, whatever let it in.
   if (target.callback.settings.approval && !transaction.approval) throw needsApproval(target.callback);

@@ -7,6 +7,10 @@ import { homeLedger, newTransactionId } from "./address.ts";
 export const STATUSES = ["pending", "awaiting_approval", "succeeded", "failed", "rejected", "canceled"] as const;
 export type Status = (typeof STATUSES)[number];
 
+export function isUnfinished(status: Status | undefined): boolean {
+  return status === "pending" || status === "awaiting_approval";
+}
+
 export const MODES = ["sync", "async", "event", "schedule"] as const;
 export type Mode = (typeof MODES)[number];
 

@@ -3,13 +3,14 @@ import type { Failure } from "../core/problem.ts";
 import { clipAtWord } from "../core/problem.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
-import type { Handler } from "../registry/handlers/store.ts";
+import { type Handler, isOwnHandler } from "../registry/handlers/store.ts";
 import type { Call, Outcome } from "./call.ts";
 import { authorizationFor, secretsSent, transportFor } from "./credentials.ts";
 import { readPeerAnswer } from "./peer.ts";
 import { checkReply, MAX_REPLY_BYTES, type Verdict } from "./reply.ts";
 import { buildRequest } from "./request.ts";
 import { type Lost, post, type Received } from "./send.ts";
+import { postThroughTunnel } from "./tunnel/send.ts";
 
 /** The one path to a handler. The handler's failure is part of the outcome; only our own faults throw. */
 export async function attempt(runtime: Runtime, call: Call, handler: Handler, deadline: number): Promise<Outcome> {
@@ -22,8 +23,9 @@ export async function attempt(runtime: Runtime, call: Call, handler: Handler, de
   return {
     reply,
     credentials,
+    wasAbsent: "failure" in answer && answer.isAbsent,
     isTransient: failure !== undefined && isTransient(failure, isDeclared),
-    isGone: answer.status === 410 && !isDeclared && !handler.peer && !handler.subscription,
+    isGone: answer.status === 410 && !isDeclared && isOwnHandler(handler),
     retryAfter: "failure" in answer ? undefined : (answer.headers.get("retry-after") ?? undefined),
     attempt: {
       handler_id: handler.id,
@@ -51,7 +53,10 @@ async function exchange(
     if (typeof authorization === "object") return { answer: { failure: authorization }, credentials };
     if (authorization) request.headers.authorization = authorization;
     credentials.push(...secretsSent(handler, authorization));
-    const answer = await post(transport, { ...request, maxReplyBytes: MAX_REPLY_BYTES });
+    const outgoing = { ...request, maxReplyBytes: MAX_REPLY_BYTES };
+    const answer = await (handler.tunnel
+      ? postThroughTunnel(runtime.env, handler, deadline, outgoing)
+      : post(transport, outgoing));
     // An access token can be revoked before it expires, so a 401 earns one fresh token and one repeat.
     if (answer.status !== 401 || handler.auth.type !== "oauth2" || rejected) return { answer, credentials };
     rejected = authorization;

@@ -53,6 +53,8 @@ export interface Outcome {
   reply?: Reply;
   /** It failed, and another attempt could end differently. */
   isTransient: boolean;
+  /** The handler was a tunnel that has closed, and nothing was sent. */
+  wasAbsent?: boolean;
   /** The handler answered an undeclared 410. */
   isGone: boolean;
   /** The secrets that went with the request, to be masked wherever the handler repeats them. */

@@ -50,14 +50,17 @@ export async function dispatch(
   for (let untried = handlers; untried.length > 0 && outcomes.length <= MAX_FAILOVERS; ) {
     // Waiting for a busy handler is better than trying a broken one.
     if (waits.length > 0 && untried.every((other) => load.isEjected(other))) break;
-    const handler = load.choose(untried, rules.canRepeat) as Handler;
+    // A developer who tests through a tunnel wants every call there, and none passed on to a deployed handler.
+    const handler = untried.find(isTestTunnel) ?? (load.choose(untried, rules.canRepeat) as Handler);
     untried = untried.filter((other) => other !== handler);
     const outcome = await attemptWithinLimits(runtime, load, call, handler, { deadline, lane: rules.lane });
     if (typeof outcome === "number") {
       waits.push(outcome);
       continue;
     }
+    if (outcome.wasAbsent) continue;
     outcomes.push(outcome);
+    if (isTestTunnel(handler)) break;
     if (outcome.isGone) await disableHandler(runtime, handler, "It answered 410 Gone.").catch(reportFault);
     if (!rules.failsOver(outcome) || outcome.attempt.error?.code === "handler_timeout" || Date.now() >= deadline) break;
   }
@@ -67,6 +70,10 @@ export async function dispatch(
   const waitMs = Math.min(...waits);
   const detail = `The handlers of ${call.callback.id} are at their limits.`;
   return { waitMs, obstacle: { code: "rate_limited", detail, retry_after_seconds: Math.ceil(waitMs / SECOND) } };
+}
+
+function isTestTunnel({ tunnel }: Handler): boolean {
+  return tunnel?.isLive === false;
 }
 
 /** Gives how long to wait if the handler is at a limit. Only a handler with a limit costs a round trip to the Pool. */

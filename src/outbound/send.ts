@@ -12,6 +12,7 @@ export interface Lost {
   failure: Failure;
   /** Present when the reply began and did not end. */
   status?: number;
+  isAbsent?: boolean;
 }
 
 export interface Transport {

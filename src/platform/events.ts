@@ -89,7 +89,7 @@ async function hearers(runtime: Runtime, event: PlatformEvent): Promise<Callback
 
 async function planEvent(runtime: Runtime, { caller, tenantId }: PlatformEvent, listeners: Callback[]): Promise<Plan> {
   const byCallback = Map.groupBy(listeners, ({ app_code, slug }) => `${app_code}.${slug}`);
-  const targets = await Promise.all([...byCallback.values()].map((versions) => targetAmong(runtime, versions)));
+  const targets = await Promise.all([...byCallback.values()].map((versions) => targetAmong(runtime, versions, caller)));
   const transactions = targets
     .filter((target) => target !== undefined)
     .map((target) => openTransaction(target, { mode: "event", caller, tenant_id: tenantId }))

@@ -2,7 +2,7 @@ import { BoundedMap } from "../core/cache.ts";
 import { SECOND } from "../core/limits.ts";
 import { type Runtime, sleep } from "../core/runtime.ts";
 import { disableHandler } from "../registry/handlers/disable.ts";
-import type { Handler } from "../registry/handlers/store.ts";
+import { type Handler, isOwnHandler } from "../registry/handlers/store.ts";
 import { afterCalls, afterProbeStarts, type Breaker, CLOSED, isEjected } from "./breaker.ts";
 import { blend, type Candidate, choose } from "./choose.ts";
 import { isHopeless, type Report, type Sample, type Snapshot, withPool } from "./pool.ts";
@@ -146,7 +146,7 @@ export class AppLoad {
       const shared = snapshot[id];
       load.inFlightElsewhere = shared?.inFlight ?? 0;
       if (shared?.revision !== load.handler.revision) continue;
-      if (isHopeless(shared) && !load.handler.peer && !load.handler.subscription && report.handlers[id]?.errors) {
+      if (isHopeless(shared) && isOwnHandler(load.handler) && report.handlers[id]?.errors) {
         await disableHandler(runtime, load.handler, "It has failed every call for five days.");
       }
       // Our own samples are newer than the Pool's. Only where we have none does its word replace ours.

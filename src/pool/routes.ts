@@ -16,7 +16,7 @@ import { addTallies, emptyTally, percentileMs, sum, type Tally } from "./tally.t
 const handlerHealth = z.object({
   id: z.string(),
   name: z.string().nullable(),
-  kind: z.enum(["handler", "peer"]),
+  kind: z.enum(["handler", "peer", "tunnel"]),
   state: z.enum(["healthy", "ejected", "disabled"]),
   in_flight: z.int(),
   latency_ms: z.number().nullable().describe("A moving average, as is `error_rate`."),
@@ -32,11 +32,11 @@ async function healthOf(runtime: Runtime, appCode: string): Promise<HandlerHealt
     destinationsOf(runtime, appCode),
     withPool(runtime.env, appCode, (pool) => pool.snapshot()),
   ]);
-  return handlers.map(({ id, name, peer, enabled, revision }) => {
+  return handlers.map(({ id, name, peer, tunnel, enabled, revision }) => {
     const shared = snapshot[id];
     const { latencyMs, errorRate, breaker, failingSince, sampledAt } = shared?.revision === revision ? shared : UNKNOWN;
     return {
-      ...{ id, name, kind: peer ? "peer" : "handler", in_flight: shared?.inFlight ?? 0 },
+      ...{ id, name, kind: peer ? "peer" : tunnel ? "tunnel" : "handler", in_flight: shared?.inFlight ?? 0 },
       state: !enabled ? "disabled" : isEjected(breaker) ? "ejected" : "healthy",
       latency_ms: latencyMs === undefined ? null : Math.round(10 * latencyMs) / 10,
       error_rate: Math.round(1000 * errorRate) / 1000,

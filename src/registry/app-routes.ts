@@ -14,7 +14,7 @@ import { commit, commitNew, database, listRows } from "./database.ts";
 import { keyRoutes } from "./key-routes.ts";
 import { newKey, ownedBy, revokeKeys } from "./keys.ts";
 import { scopeList } from "./scopes.ts";
-import { apps, handlers, installations, keys, shares } from "./tables.ts";
+import { apps, handlers, installations, keys, shares, tunnels } from "./tables.ts";
 import { ownVendor, slug } from "./vendors.ts";
 
 const DEFAULT_RETENTION_DAYS = 30;
@@ -161,6 +161,7 @@ export const appRoutes: Route[] = [
       await commit(db, [
         db.update(apps).set({ deleted_at: isoTime() }).where(eq(apps.code, code)),
         db.delete(handlers).where(eq(handlers.app_code, code)),
+        db.delete(tunnels).where(eq(tunnels.app_code, code)),
         db.delete(shares).where(or(eq(shares.app_code, code), eq(shares.with, code))),
         db.delete(installations).where(eq(installations.app_code, code)),
         revokeKeys(db, ownedBy({ kind: "app", owner: code })),

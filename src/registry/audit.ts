@@ -15,10 +15,12 @@ import { slugOfVendor } from "./vendors.ts";
 /** Notes who changed what. Of the request it keeps only the names of the fields, since their values may be secrets. */
 export async function audit({ route, context, body, response }: Change): Promise<void> {
   const { runtime, caller, param, request } = context;
-  const answer = await response
-    .clone()
-    .json()
-    .catch(() => undefined);
+  const answer =
+    response.body &&
+    (await response
+      .clone()
+      .json()
+      .catch(() => undefined));
   const textOf = (field: string): string | undefined =>
     isObject(answer) && typeof answer[field] === "string" ? answer[field] : undefined;
   const named = isObject(body) && isObject(body.requestObject) ? body.requestObject.applicationId : undefined;

@@ -1,36 +1,37 @@
-import { sql } from "drizzle-orm";
+import { desc, eq, sql } from "drizzle-orm";
 import { SettingsCache } from "../core/cache.ts";
+import { vendorOf } from "../core/caller.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { unseal } from "../core/seal.ts";
 import { database } from "./database.ts";
 import { type Handler, readHandlers } from "./handlers/store.ts";
-import { peers } from "./tables.ts";
+import { peers, tunnels } from "./tables.ts";
 
-/** The peer gateways that an app is routed to, in the form of handlers, so that they are weighed like any other. */
+/** Peers and tunnels take the form of handlers, so that they are weighed and attempted like any other. */
+const UNSET = {
+  disabled_reason: null,
+  subscription: null,
+  max_concurrency: null,
+  rate_per_second: null,
+  certificate: null,
+  encryption_key: null,
+  public_key: null,
+  header_names: [],
+} satisfies Partial<Handler>;
+
 async function readPeers(runtime: Runtime, appCode: string): Promise<Handler[]> {
   const isRouted = sql`${appCode} IN (SELECT value ->> 'app' FROM json_each(${peers.routes}))`;
   const rows = await database(runtime).select().from(peers).where(isRouted);
   return Promise.all(
     rows.map(
       async ({ routes, api_key, ...peer }): Promise<Handler> => ({
+        ...UNSET,
         ...peer,
         peer: routes.find(({ app }) => app === appCode)?.mode,
-        ...{
-          app_code: appCode,
-          serves: null,
-          format: "raw",
-          auth: { type: "bearer" },
-          disabled_reason: null,
-          subscription: null,
-        },
-        ...{
-          max_concurrency: null,
-          rate_per_second: null,
-          certificate: null,
-          encryption_key: null,
-          public_key: null,
-          header_names: [],
-        },
+        app_code: appCode,
+        serves: null,
+        format: "raw",
+        auth: { type: "bearer" },
         secrets: {
           signing: [],
           auth: { type: "bearer", token: await unseal(runtime.env, `peer/${peer.id}`, api_key) },
@@ -40,17 +41,43 @@ async function readPeers(runtime: Runtime, appCode: string): Promise<Handler[]> 
   );
 }
 
+/** The newest first, which is the one that takes a test call. */
+async function readTunnels(runtime: Runtime, appCode: string): Promise<Handler[]> {
+  const rows = await database(runtime)
+    .select()
+    .from(tunnels)
+    .where(eq(tunnels.app_code, appCode))
+    .orderBy(desc(tunnels.created_at));
+  return rows.map(({ live, opened_by, ...tunnel }) => ({
+    ...UNSET,
+    ...tunnel,
+    tunnel: { isLive: live, testers: [opened_by, `vendor:${vendorOf(appCode)}`] },
+    name: "ringback listen",
+    url: "",
+    auth: { type: "jwt" },
+    // The command signs, with the secret that the local handler already has.
+    secrets: { signing: [], auth: { type: "jwt" } },
+    weight: 1,
+    enabled: true,
+    // A new connection starts with a clean record of health.
+    revision: Date.parse(tunnel.created_at),
+    updated_at: tunnel.created_at,
+  }));
+}
+
 const knownDestinations = new SettingsCache<Handler[]>(5000, (list) => 1 + list.length);
 
-/** An app's handlers and peers. */
+/** An app's handlers, peers and tunnels. */
 export async function destinationsOf(runtime: Runtime, appCode: string): Promise<Handler[]> {
   return knownDestinations.get(runtime, appCode, async () =>
-    (await Promise.all([readHandlers(runtime, appCode), readPeers(runtime, appCode)])).flat(),
+    (await Promise.all([readHandlers, readPeers, readTunnels].map((read) => read(runtime, appCode)))).flat(),
   );
 }
 
-/** An app that is always routed to peers does not use its own handlers. */
-export function inUse(destinations: Handler[]): Handler[] {
+/** Those that may take this caller's calls. An app that is always routed to peers does not use its own handlers. */
+export function inUse(destinations: Handler[], caller = ""): Handler[] {
   const isAlwaysRouted = destinations.some(({ peer, enabled }) => peer === "always" && enabled);
-  return isAlwaysRouted ? destinations.filter(({ peer }) => peer) : destinations;
+  return destinations.filter(({ peer, tunnel }) =>
+    tunnel && !tunnel.isLive ? tunnel.testers.includes(caller) : peer || !isAlwaysRouted,
+  );
 }

@@ -192,6 +192,23 @@ export const peers = sqliteTable("peers", {
   updated_at: text().notNull(),
 });
 
+/** The `ringback listen` commands that are connected. Their sockets are in the app's `Tunnels` object. */
+export const tunnels = sqliteTable(
+  "tunnels",
+  {
+    app_code: text().notNull(),
+    /** Chosen by the command, which keeps it when it reconnects. */
+    id: text().notNull(),
+    /** A caller, as the log names it. */
+    opened_by: text().notNull(),
+    live: integer({ mode: "boolean" }).notNull(),
+    serves: text({ mode: "json" }).$type<string[]>(),
+    format: text().$type<HandlerFormat>().notNull(),
+    created_at: text().notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.app_code, table.id] })],
+);
+
 export const shares = sqliteTable(
   "shares",
   {

@@ -19,8 +19,13 @@ export interface Target {
 /**
  * Of one callback's versions, sorted newest first, the newest live one that a handler serves.
  * When none is served the newest stands in, so that the call can fail, or wait, as that one.
+ * `caller`, as the log names it, adds the tunnels that take its calls.
  */
-export async function targetAmong(runtime: Runtime, versions: Callback[]): Promise<Target | undefined> {
+export async function targetAmong(
+  runtime: Runtime,
+  versions: Callback[],
+  caller?: string,
+): Promise<Target | undefined> {
   const [newest] = versions;
   if (!newest) return undefined;
   const [app, destinations] = await Promise.all([
@@ -29,7 +34,7 @@ export async function targetAmong(runtime: Runtime, versions: Callback[]): Promi
   ]);
   if (!app) return undefined;
   const live = versions.filter(isLive);
-  const all = inUse(destinations);
+  const all = inUse(destinations, caller);
   // A peer takes any version, so one that only takes the overflow has no say in which is meant.
   const callback =
     live.find((version) => all.some((handler) => handler.peer !== "overflow" && serves(handler, version))) ??
@@ -40,12 +45,17 @@ export async function targetAmong(runtime: Runtime, versions: Callback[]): Promi
 }
 
 /** For stored work, which ends if its callback is gone. A miss is checked in D1, since the cache may predate the version. */
-export async function findExactTarget(runtime: Runtime, reference: CallbackReference): Promise<Target | undefined> {
+export async function findExactTarget(
+  runtime: Runtime,
+  reference: CallbackReference,
+  caller?: string,
+): Promise<Target | undefined> {
   const known = await findVersions(runtime, reference);
   const versions =
     known.length > 0 ? known : await readVersions(database(runtime), appCodeOf(reference), reference.name);
   return targetAmong(
     runtime,
     versions.filter((version) => matchesReference(version, reference)),
+    caller,
   );
 }

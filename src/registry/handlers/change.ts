@@ -9,7 +9,7 @@ import { guardedUrl } from "../guarded-url.ts";
 import { handlers } from "../tables.ts";
 import { type Auth, type AuthInput, completeAuth, isSameHost, publicAuth } from "./auth.ts";
 import { checkEncryptionKey } from "./encryption.ts";
-import { newSigningSecret, withEd25519 } from "./signing.ts";
+import { withChosenSecret, withEd25519 } from "./signing.ts";
 import type { HandlerInput } from "./spec.ts";
 import { type Handler, ofApp, sealHandler } from "./store.ts";
 
@@ -31,7 +31,10 @@ export async function nextHandler(
   const kept = previous && isSameHost(previous.url, url) ? previous.secrets : undefined;
   const auth: Auth = credentials ? { type: "basic", ...credentials } : completeAuth(env, input.auth, kept?.auth);
   const headers = (input.headers === undefined ? kept?.headers : input.headers) ?? undefined;
-  const signing = await withEd25519(previous?.secrets.signing ?? [newSigningSecret()], input.signature === "ed25519");
+  const signing = await withEd25519(
+    withChosenSecret(previous?.secrets.signing, input.signing_secret),
+    input.signature === "ed25519",
+  );
   const { certificate = null, encryption_key = null } = input;
   if (encryption_key) await checkEncryptionKey(encryption_key);
   if (
@@ -50,8 +53,7 @@ export async function nextHandler(
     app_code: appCode,
     name: input.name ?? null,
     url,
-    serves:
-      input.serves?.map((name) => (name.startsWith(`${appCode}.`) ? name.slice(appCode.length + 1) : name)) ?? null,
+    serves: withoutAppCode(input.serves, appCode),
     format: input.format,
     auth: publicAuth.parse(auth),
     header_names: Object.keys(headers ?? {}),
@@ -69,6 +71,10 @@ export async function nextHandler(
     created_at: previous?.created_at ?? now,
     updated_at: now,
   };
+}
+
+export function withoutAppCode(names: string[] | null | undefined, appCode: string): string[] | null {
+  return names?.map((name) => (name.startsWith(`${appCode}.`) ? name.slice(appCode.length + 1) : name)) ?? null;
 }
 
 /** The handler's settings as input that would leave it as it is. */

@@ -1,4 +1,5 @@
 import { randomBytes } from "../../core/bytes.ts";
+import { DAY } from "../../core/limits.ts";
 
 export interface SigningSecret {
   secret: string;
@@ -33,10 +34,24 @@ export async function withEd25519(secrets: SigningSecret[], isWanted: boolean): 
 }
 
 /** A new secret first. The others sign until the overlap ends, or until their own earlier end. */
-export function rotated(secrets: SigningSecret[], overlapMs: number, now: number): SigningSecret[] {
+export function rotated(
+  secrets: SigningSecret[],
+  overlapMs: number,
+  now: number,
+  newest = newSigningSecret(),
+): SigningSecret[] {
   const older = secrets.map((old) => ({
     ...old,
     until: Math.min(old.until ?? Number.POSITIVE_INFINITY, now + overlapMs),
   }));
-  return [newSigningSecret(), ...older.filter(({ until }) => until > now)].slice(0, MAX_SECRETS);
+  return [newest, ...older.filter(({ until, secret }) => until > now && secret !== newest.secret)].slice(
+    0,
+    MAX_SECRETS,
+  );
+}
+
+/** The secrets of a handler that is saved, with or without one of its vendor's choice. */
+export function withChosenSecret(secrets: SigningSecret[] | undefined, chosen: string | undefined): SigningSecret[] {
+  if (chosen === undefined || chosen === secrets?.[0]?.secret) return secrets ?? [newSigningSecret()];
+  return rotated(secrets ?? [], DAY, Date.now(), { secret: chosen });
 }

@@ -27,9 +27,16 @@ const customHeaders = z
     Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value])),
   );
 
+const signingSecret = z
+  .string()
+  .regex(
+    /^whsec_([A-Za-z0-9+/]{4}){8,21}([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/,
+    'must be "whsec_" and 24 to 64 random bytes in base64',
+  );
+
 const jwk = z.record(z.string(), z.unknown());
 
-const servedName = parsedText((written) => {
+export const servedName = parsedText((written) => {
   const text = written.trim();
   const refuse = (why: string): Problem => new Problem("invalid_request", why);
   if (text.includes("~")) throw refuse("must be only a callback's name and version, such as read_users.v1");
@@ -51,6 +58,7 @@ export const handlerShape = z
     certificate: z.string().nullish().describe("A client certificate that the operator has granted to the vendor."),
     encryption_key: jwk.nullish().describe("A public JWK. The body is then sent as a compact JWE."),
     signature: z.enum(["hmac", "ed25519"]).default("hmac").describe("`ed25519` adds a v1a signature beside the v1."),
+    signing_secret: signingSecret.optional().describe("Your own, in place of a generated one. A change is a rotation."),
     weight: z.number().positive().max(1_000_000).default(1),
     max_concurrency: z.int().min(1).max(100_000).nullish(),
     rate_per_second: z.number().min(0.001).max(100_000).nullish(),

@@ -21,6 +21,8 @@ export type Handler = Omit<HandlerRow, "secrets"> & {
   secrets: HandlerSecrets;
   /** Set on one that stands for a peer gateway. */
   peer?: "always" | "overflow";
+  /** Set on one that stands for a tunnel. Unless it is live, it takes only the calls of `testers`. */
+  tunnel?: { isLive: boolean; testers: string[] };
 };
 
 export async function openHandler(env: Env, row: HandlerRow): Promise<Handler> {
@@ -41,6 +43,11 @@ export function ofApp(appCode: string, which: "handlers" | "subscribers" = "hand
 export async function readHandlers(runtime: Runtime, appCode: string, which?: "subscribers"): Promise<Handler[]> {
   const rows = await database(runtime).select().from(handlers).where(ofApp(appCode, which)).orderBy(sql`rowid`);
   return Promise.all(rows.map((row) => openHandler(runtime.env, row)));
+}
+
+/** False for what only has a handler's form, and so cannot be disabled as one. */
+export function isOwnHandler({ peer, tunnel, subscription }: Handler): boolean {
+  return !peer && !tunnel && !subscription;
 }
 
 export function serves(handler: Handler, { slug, major, minor, settings }: Callback): boolean {

@@ -1,0 +1,130 @@
+import { DurableObject } from "cloudflare:workers";
+import { errorResponse } from "../app.ts";
+import { type ParsedJson, stringifyWith } from "../core/json.ts";
+import { SECOND } from "../core/limits.ts";
+import { migrateObject } from "../core/object-storage.ts";
+import { type Env, reportFault } from "../core/runtime.ts";
+import { unseal } from "../core/seal.ts";
+import { acceptSocket, answerPings, CLOSE, openSockets, upgradeDetails } from "../core/websocket.ts";
+import type { SocketKey } from "../gateway/socket-routes.ts";
+import { ledgerOfId, withLedger } from "../ledger/address.ts";
+import { isUnfinished } from "../ledger/transaction.ts";
+import type { Watcher } from "../ledger/watchers.ts";
+import { serve } from "./http.ts";
+import { type Asked, askTransaction, requestOf } from "./requests.ts";
+import { answerMessage, askedBy, idOf, parseMessage } from "./socket-messages.ts";
+import { Turns } from "./turns.ts";
+
+const FORMAT = ["CREATE TABLE watched (id TEXT PRIMARY KEY) WITHOUT ROWID"];
+
+/** A Ledger keeps its watchers in memory, and a notice can be lost on the way. */
+const ASK_AGAIN_AFTER_MS = 10 * SECOND;
+
+/** One client's WebSocket. Each message becomes a request of the HTTP API. */
+export class ClientSocket extends DurableObject<Env> implements Watcher {
+  readonly #turns = new Turns();
+  #key: string | undefined;
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    answerPings(ctx);
+  }
+
+  override fetch(request: Request): Response {
+    return acceptSocket(this.ctx, upgradeDetails<SocketKey>(request));
+  }
+
+  override async webSocketMessage(socket: WebSocket, data: string | ArrayBuffer): Promise<void> {
+    let document: ParsedJson | undefined;
+    let asked: Asked | undefined;
+    let answer: Response;
+    try {
+      document = parseMessage(data);
+      asked = askedBy(document);
+      answer = await this.#ask(socket, asked);
+    } catch (error) {
+      answer = errorResponse(error);
+    }
+    const body = await answer.text();
+    send(socket, answerMessage(idOf(data, document), answer, body));
+    if (answer.status === 401) return closeAsUnauthorized(socket);
+    if (asked && answer.ok) await this.#watch(transactionsToWatch(asked, answer, body));
+  }
+
+  async finished(ids: string[]): Promise<void> {
+    await Promise.all(ids.map((id) => this.#tell(id)));
+  }
+
+  override async alarm(): Promise<void> {
+    if (!this.#socket) return this.ctx.storage.deleteAll();
+    const rows = this.#watched.exec<{ id: string }>("SELECT id FROM watched").toArray();
+    await this.#watch(rows.map(({ id }) => id));
+  }
+
+  /** The socket is gone, and nothing else uses this object. */
+  override async webSocketClose(): Promise<void> {
+    await this.ctx.storage.deleteAll();
+  }
+
+  override webSocketError(): Promise<void> {
+    return this.webSocketClose();
+  }
+
+  get #socket(): WebSocket | undefined {
+    return openSockets(this.ctx)[0];
+  }
+
+  /** Made on first use, so that a socket of synchronous calls writes nothing. */
+  get #watched(): SqlStorage {
+    migrateObject(this.ctx.storage, FORMAT);
+    return this.ctx.storage.sql;
+  }
+
+  #ask(socket: WebSocket, asked: Asked): Promise<Response> {
+    return this.#turns.run(asked.body?.length ?? 0, async () => {
+      const { sealed }: SocketKey = socket.deserializeAttachment();
+      this.#key ??= await unseal(this.env, this.ctx.id.toString(), sealed);
+      return serve(requestOf(this.env, this.#key, asked), this.env, this.ctx);
+    });
+  }
+
+  async #watch(ids: string[]): Promise<void> {
+    if (ids.length === 0 || !this.#socket) return;
+    this.#watched.exec("INSERT OR IGNORE INTO watched SELECT value FROM json_each(?)", JSON.stringify(ids));
+    if ((await this.ctx.storage.getAlarm()) === null) await this.ctx.storage.setAlarm(Date.now() + ASK_AGAIN_AFTER_MS);
+    for (const [name, own] of Map.groupBy(ids, (id) => ledgerOfId(id) as string)) {
+      await withLedger(this.env, name, (ledger) => ledger.watch(own, this.ctx.id.toString()))
+        .then((done) => this.finished(done))
+        .catch(reportFault);
+    }
+  }
+
+  /** It is read with the client's own key, so the socket shows no more than the log would. */
+  async #tell(id: string): Promise<void> {
+    const socket = this.#socket;
+    if (!socket) return;
+    const answer = await this.#ask(socket, askTransaction(id)).catch(errorResponse);
+    const finished = await answer.text();
+    if (answer.status === 401) return closeAsUnauthorized(socket);
+    const isWorthAskingAgain = answer.ok ? isUnfinished(JSON.parse(finished).status) : answer.status !== 404;
+    if (isWorthAskingAgain || !this.#socket) return;
+    const wasWatched = this.#watched.exec("DELETE FROM watched WHERE id = ?", id).rowsWritten > 0;
+    if (wasWatched && answer.ok) send(socket, stringifyWith({}, { finished }));
+  }
+}
+
+function transactionsToWatch({ method }: Asked, { status, headers }: Response, body: string): string[] {
+  // A handler may declare 202 too. Its answer has a type.
+  const isAccepted = status === 202 && !headers.has("ringback-response-type");
+  if (method === "POST" && !isAccepted) return [];
+  const { id, transactions }: { id: string; transactions?: { id: string }[] } = JSON.parse(body);
+  return transactions?.map((transaction) => transaction.id) ?? [id];
+}
+
+function send(socket: WebSocket, text: string): void {
+  if (socket.readyState === WebSocket.OPEN) socket.send(text);
+}
+
+function closeAsUnauthorized(socket: WebSocket): void {
+  if (socket.readyState === WebSocket.OPEN) socket.close(CLOSE.unauthorized, "The key no longer works.");
+}

@@ -1,0 +1,31 @@
+import { CALLER_KINDS } from "../core/caller.ts";
+import { Problem } from "../core/problem.ts";
+import { defineRoute, type Route } from "../core/route.ts";
+import { seal } from "../core/seal.ts";
+import { upgradeAt } from "../core/websocket.ts";
+import { bearerOf } from "./authenticate.ts";
+
+/** What a client's socket keeps, so that each message is authenticated as a request of its own. */
+export interface SocketKey {
+  v: 1;
+  /** Its owner is the socket's id. */
+  sealed: string;
+}
+
+export const socketRoutes: Route[] = [
+  defineRoute({
+    id: "openSocket",
+    method: "GET",
+    path: "/v1/socket",
+    summary: "Open a WebSocket on which to call, emit, and hear when asynchronous calls finish",
+    access: CALLER_KINDS,
+    statuses: [101],
+    async handle({ runtime: { env }, request }) {
+      const key = bearerOf(request.headers);
+      if (!key) throw new Problem("unauthorized", "A socket takes a key or an access token, as Bearer.");
+      const id = env.CLIENT_SOCKET.newUniqueId();
+      const details: SocketKey = { v: 1, sealed: await seal(env, id.toString(), key) };
+      return upgradeAt(env.CLIENT_SOCKET.get(id), request, details);
+    },
+  }),
+];

@@ -1,0 +1,34 @@
+import { utf8 } from "../../core/bytes.ts";
+import type { Remote } from "../../core/object-storage.ts";
+import type { Env } from "../../core/runtime.ts";
+import type { Handler } from "../../registry/handlers/store.ts";
+import type { Lost, Outgoing, Received } from "../send.ts";
+import type { Forwarded, Tunnels } from "./tunnels.ts";
+
+const LOST: Record<Extract<Forwarded, string>, Lost> = {
+  absent: { isAbsent: true, failure: { code: "handler_unreachable", detail: "The tunnel has closed." } },
+  broken: { failure: { code: "handler_unreachable", detail: "The tunnel closed before the handler answered." } },
+  unreachable: { failure: { code: "handler_unreachable", detail: "ringback listen could not reach its handler." } },
+  timeout: { failure: { code: "handler_timeout", detail: "The handler did not answer in time." } },
+};
+
+/** As `post`, to the handler at a tunnel's far end. It is never repeated here, since the handler may have acted. */
+export async function postThroughTunnel(
+  env: Env,
+  { app_code, id }: Handler,
+  deadline: number,
+  { headers, body, maxReplyBytes }: Outgoing,
+): Promise<Received | Lost> {
+  const tunnels = env.TUNNELS.getByName(app_code) as unknown as Remote<Tunnels>;
+  const bytes = typeof body === "string" ? utf8(body) : body;
+  const answer = await tunnels
+    .forward({ app_code, id }, { headers, body: bytes.toBase64(), timeout_ms: deadline - Date.now() })
+    .catch((): Forwarded => "broken");
+  if (typeof answer === "string") return LOST[answer];
+  const reply = Uint8Array.fromBase64(answer.body);
+  return {
+    status: answer.status,
+    headers: new Headers(answer.headers as Record<string, string>),
+    body: reply.length > maxReplyBytes ? undefined : reply,
+  };
+}
