@@ -5,7 +5,8 @@ import { defineConfig } from "vitest/config";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
 
-execFileSync(process.execPath, ["scripts/build-portal.mjs"], { stdio: "inherit" });
+for (const part of ["portal", "sdk"])
+  execFileSync(process.execPath, [`scripts/build-${part}.mjs`], { stdio: "inherit" });
 
 const bindings = {
   RINGBACK_MODE: "dev",

@@ -5,8 +5,9 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
+import { Ringback, RingbackError } from "@ringback/sdk";
 import { UsageError } from "../src/cli/errors.ts";
-import { startGateway } from "../src/cli/local-gateway.ts";
+import { startGateway } from "../src/cli/local/gateway.ts";
 import { jumpHandler } from "./jump/handler.ts";
 import { UserStore } from "./jump/users.ts";
 
@@ -82,14 +83,20 @@ const [asVendor, asOperator] = await Promise.all(
 );
 
 console.log(`${isFirstStart ? "Registered" : "Found"} the vendor pg and its app pg.jump, in ${options.data}.`);
+const ringback = new Ringback({ url: gateway.url, key: client.api_key });
 for (const [title, callback, payload] of [
-  ["Read the users", "read_users", {}],
-  ["Reset a password", "reset_password", { id: "1" }],
-  ["Break the schema: the handler never sees this one", "reset_password", { id: 1 }],
+  ["Read the users", "pg.jump.read_users.v1", {}],
+  ["Reset a password", "pg.jump.reset_password.v1", { id: "1" }],
+  ["Break the schema: the handler never sees this one", "pg.jump.reset_password.v1", { id: 1 }],
 ] as const) {
-  const path = `/v1/callbacks/pg.jump.${callback}.v1`;
-  const response = await send("POST", path, client.api_key, payload);
-  console.log(`\n${title}\n  POST ${path} ${JSON.stringify(payload)}\n  ${response.status} ${await response.text()}`);
+  const answer = await ringback.call(callback, payload).then(
+    ({ status, text }) => `${status} ${text}`,
+    (error) =>
+      error instanceof RingbackError
+        ? `${error.problem.status} ${error.code}: ${error.message}`
+        : Promise.reject(error),
+  );
+  console.log(`\n${title}\n  POST /v1/callbacks/${callback} ${JSON.stringify(payload)}\n  ${answer}`);
 }
 console.log(`
 Try it yourself:

@@ -1,18 +1,12 @@
 // Bundles src/portal into dist/portal.txt, one file that the Worker imports as text and serves from.
-import { mkdirSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { isStale, root } from "./stale.mjs";
 
-const root = fileURLToPath(new URL("..", import.meta.url));
 const [source, output] = [join(root, "src/portal"), join(root, "dist/portal.txt")];
-const changedAt = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-const inputs = [
-  join(root, "package-lock.json"),
-  ...readdirSync(source, { recursive: true }).map((name) => join(source, name)),
-];
 
-if (inputs.some((file) => changedAt(file) >= changedAt(output))) {
+if (isStale(output, source)) {
   const { outputFiles } = await build({
     entryPoints: [join(source, "main.tsx")],
     entryNames: "main-[hash]",

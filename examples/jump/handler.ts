@@ -1,17 +1,20 @@
 import type { RequestListener } from "node:http";
-import { verifyingHandler } from "../verify.ts";
+import { createHandler } from "@ringback/sdk";
+import { toNodeListener } from "@ringback/sdk/node";
+import type { Callbacks } from "./callbacks.d.ts";
 import type { UserStore } from "./users.ts";
 
-export function jumpHandler(gatewayUrl: string, signingSecret: string, store: UserStore): RequestListener {
-  // The gateway has already held the payload to its schema.
-  return verifyingHandler<{ id: string }>({ gatewayUrl, signingSecret, appCode: "pg.jump" }, ({ context, payload }) => {
-    switch (context.callback_id.split("~")[1]) {
-      case "pg.jump.read_users.v1.4":
-        return [200, { payload: store.users.map(({ id, name, email }) => ({ id, name, email })) }];
-      case "pg.jump.reset_password.v1.4":
-        return store.resetPassword(payload.id) ? [200, {}] : [404, { err_message: "There is no such user." }];
-      default:
-        return [501, { err_message: "This handler does not serve that callback." }];
-    }
-  });
+export function jumpHandler(gateway: string, secret: string, store: UserStore): RequestListener {
+  const handler = createHandler<Callbacks>(
+    { app: "pg.jump", secret, gateway },
+    {
+      "pg.jump.read_users.v1": () => ({
+        status: 200,
+        payload: store.users.map(({ id, name, email }) => ({ id, name, email })),
+      }),
+      "pg.jump.reset_password.v1": ({ id }) =>
+        store.resetPassword(id) ? { status: 200 } : { status: 404, err_message: "There is no such user." },
+    },
+  );
+  return toNodeListener(handler);
 }

@@ -1,5 +1,8 @@
 import type { RequestListener } from "node:http";
-import { verifyingHandler } from "../verify.ts";
+import { createHandler, Ringback } from "@ringback/sdk";
+import { toNodeListener } from "@ringback/sdk/node";
+import type { Callbacks as JumpCallbacks } from "../jump/callbacks.d.ts";
+import type { Callbacks } from "./callbacks.d.ts";
 
 /** An app that posts alerts and, when it is called back for one, asks another vendor's app who the tenant's users are. */
 export class Watch {
@@ -12,24 +15,27 @@ export class Watch {
   }
 
   postAlert(tenantId: string, title: string): Promise<{ id: string }> {
-    return this.#post(`/v1/tenants/${tenantId}/alerts`, tenantId, { title, severity: "critical" });
+    return this.#post(`/v1/tenants/${tenantId}/alerts`, { title, severity: "critical" });
   }
 
-  handler(signingSecret: string): RequestListener {
-    const settings = { gatewayUrl: this.#gatewayUrl, signingSecret, appCode: "acme.watch" };
-    return verifyingHandler<{ id: string }>(settings, async ({ context: { tenant_id }, payload: alert }) => {
-      const users = await this.#post<{ payload: { email: string }[] }>(
-        "/v1/callbacks/pg.jump.read_users.v1",
-        tenant_id,
-        {},
-      );
-      await this.#post(`/v1/tenants/${tenant_id}/alerts/${alert.id}/resolve`, tenant_id, {});
-      return [200, { payload: users.payload.map(({ email }) => email) }];
-    });
+  handler(secret: string): RequestListener {
+    const ringback = new Ringback<JumpCallbacks>({ url: this.#gatewayUrl, key: this.#appKey });
+    const handler = createHandler<Callbacks>(
+      { app: "acme.watch", secret, gateway: this.#gatewayUrl },
+      {
+        "acme.watch.on_alert.v1": async (alert, { context: { tenant_id: tenant } }) => {
+          const users = await ringback.call("pg.jump.read_users.v1", {}, { tenant });
+          await this.#post(`/v1/tenants/${tenant}/alerts/${alert.id}/resolve`, {});
+          return { status: 200, payload: users.payload.map(({ email }) => email) };
+        },
+      },
+    );
+    return toNodeListener(handler);
   }
 
-  async #post<Result>(path: string, tenantId: string, body: object): Promise<Result> {
-    const headers = { authorization: `Bearer ${this.#appKey}`, "ringback-tenant": tenantId };
+  /** The platform API is plain HTTP. */
+  async #post<Result>(path: string, body: object): Promise<Result> {
+    const headers = { authorization: `Bearer ${this.#appKey}` };
     const response = await fetch(this.#gatewayUrl + path, { method: "POST", headers, body: JSON.stringify(body) });
     if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
     return (await response.json()) as Result;

@@ -5,7 +5,10 @@ callbacks:
     name: Find who should hear of an alert
     events: [alert.created]
     request:
-      schema: { type: object, required: [id, title] }
+      schema:
+        type: object
+        required: [id, title]
+        properties: { id: { type: string }, title: { type: string } }
     responses:
       - name: Recipients
         status: 200

@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { build } from "esbuild";
 
@@ -42,4 +42,11 @@ export async function bundleWorker(entry: string): Promise<WorkerModule[]> {
     modules.push({ type: "CompiledWasm", path: join(folder, basename(file)), contents: await readFile(file) });
   }
   return modules;
+}
+
+/** Writes a Worker's bundle into a folder, and gives the path of its entry module. */
+export async function writeWorker(entry: string, folder: string): Promise<string> {
+  await mkdir(folder, { recursive: true });
+  for (const { path, contents } of await bundleWorker(entry)) await writeFile(join(folder, basename(path)), contents);
+  return join(folder, "worker.js");
 }

@@ -1,2 +1,33 @@
+export const EXIT = { failed: 1, unsuccessfulCall: 2, unreachable: 3 } as const;
+
 /** A failure that the user can mend. It is printed without a stack. */
 export class UsageError extends Error {}
+
+export interface Fault {
+  pointer: string;
+  message: string;
+  line?: number;
+}
+
+/** Faults of a user's file. Each is printed as `file:line: pointer message`, which editors can follow. */
+export class FileError extends UsageError {
+  readonly file: string;
+  readonly faults: Fault[];
+  readonly code: string;
+
+  constructor(file: string, faults: Fault[], code = "invalid_file") {
+    super(faults.map((fault) => placed(file, fault)).join("\n"));
+    this.file = file;
+    this.faults = faults;
+    this.code = code;
+  }
+}
+
+export function placed(file: string, { line, pointer, message }: Fault): string {
+  return `${file}${line ? `:${line}` : ""}: ${pointer ? `${pointer} ` : ""}${message}`;
+}
+
+export function portError(port: number, { code }: NodeJS.ErrnoException): UsageError {
+  const why = code === "EADDRINUSE" ? "is in use" : `cannot be opened (${code})`;
+  return new UsageError(`Port ${port} ${why}. Choose another with --port.`);
+}

@@ -1,31 +1,70 @@
-import { Command, InvalidArgumentError } from "commander";
-import { secretsFile } from "./data-folder.ts";
-import { UsageError } from "./errors.ts";
-import { startGateway } from "./local-gateway.ts";
+import { Command, CommanderError } from "commander";
+import { addApply } from "./commands/apply.ts";
+import { addCall } from "./commands/call.ts";
+import { addDeploy } from "./commands/deploy.ts";
+import { addDev } from "./commands/dev.ts";
+import { addExport } from "./commands/export.ts";
+import { addInit } from "./commands/init.ts";
+import { addListen } from "./commands/listen.ts";
+import { addLogin } from "./commands/login.ts";
+import { addLogs } from "./commands/logs.ts";
+import { addMock } from "./commands/mock.ts";
+import { examples } from "./commands/options.ts";
+import { addRetry } from "./commands/retry.ts";
+import { addTypes } from "./commands/types.ts";
+import { readJson } from "./files.ts";
+import { print, printError, useJson } from "./output.ts";
+import { packageFile } from "./package-files.ts";
 
-function parsePort(text: string): number {
-  if (!/^\d+$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError("A port is a number up to 65535.");
-  return Number(text);
-}
+const EXIT_CODES = `
 
-const program = new Command("ringback").description("A declarative callback gateway on Cloudflare Workers");
+Exit codes:
+  0  done
+  1  refused or failed
+  2  a call was made, and ended in a declared error or did not succeed
+  3  the gateway cannot be reached`;
 
-program
-  .command("dev")
-  .description("run the gateway on 127.0.0.1, with its state on disk")
-  .option("--port <number>", "the port to serve on", parsePort, 8787)
-  .option("--data <folder>", "where the state and the generated secrets are kept", ".ringback/dev")
-  .option("--mtls <name=cert,key[,ca]...>", "client certificates from PEM files, to grant to vendors")
-  .option("--entry <file>", "a module of your own that wraps the Worker")
-  .action(async (options: { port: number; data: string; entry?: string; mtls?: string[] }) => {
-    const { url } = await startGateway(options);
-    const source = process.env.RINGBACK_ADMIN_TOKEN ? "the environment" : secretsFile(options.data);
-    console.log(`Ringback is ready at ${url}\nThe operator's key is RINGBACK_ADMIN_TOKEN in ${source}.`);
-  });
+const program = new Command("ringback")
+  .description("A declarative callback gateway on Cloudflare Workers")
+  .version(readJson<{ version: string }>(packageFile("package.json"))?.version ?? "")
+  .option("--json", "print results and errors as lines of JSON")
+  .on("option:json", useJson)
+  .configureHelp({ showGlobalOptions: true })
+  .exitOverride()
+  .addHelpText(
+    "after",
+    examples(
+      "ringback init && ringback dev",
+      `ringback apply && ringback call greet '{"name": "world"}'`,
+      "ringback help apply",
+    ) + EXIT_CODES,
+  );
+
+for (const add of [
+  addInit,
+  addDev,
+  addLogin,
+  addApply,
+  addExport,
+  addTypes,
+  addCall,
+  addLogs,
+  addRetry,
+  addMock,
+  addListen,
+  addDeploy,
+])
+  add(program);
+
+// A reader such as `head` has had enough.
+process.stdout.on("error", () => process.exit());
 
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(error instanceof UsageError ? `error: ${error.message}` : error);
-  process.exit(1);
+  if (!(error instanceof CommanderError)) process.exitCode = printError(error);
+  else {
+    process.exitCode = error.exitCode;
+    if (error.exitCode !== 0) print({ error: { code: "usage", detail: error.message.replace(/^error: /, "") } }, "");
+  }
 }

@@ -1,8 +1,8 @@
 import type { z } from "zod";
 import { endpointId } from "../core/cti.ts";
 import { stringifyWith } from "../core/json.ts";
+import { baseType } from "../core/message-types.ts";
 import { type Env, publicUrl } from "../core/runtime.ts";
-import { baseType } from "../registry/callbacks/declaration.ts";
 import type { HandlerFormat } from "../registry/handlers/spec.ts";
 import { bareXml, XML_MEDIA_TYPE } from "../schema/xml/text.ts";
 import type { Call } from "./call.ts";

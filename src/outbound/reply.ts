@@ -3,9 +3,9 @@ import { decodeUtf8, utf8 } from "../core/bytes.ts";
 import { isObject, type JsonDocument, type ParsedJson, tryParseJson } from "../core/json.ts";
 import { MalformedJson } from "../core/json-faults.ts";
 import { describeBytes, KIB, MAX_NESTING, MAX_PAYLOAD_BYTES } from "../core/limits.ts";
+import { noContentType } from "../core/message-types.ts";
 import { clipAtWord, type Failure, type Fault, faultsFailure } from "../core/problem.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
-import { baseType } from "../registry/callbacks/declaration.ts";
 import type { HandlerFormat } from "../registry/handlers/spec.ts";
 import { decodeXml, UnreadableXml, xmlPayload } from "../schema/xml/text.ts";
 import type { Call, Reply } from "./call.ts";
@@ -36,7 +36,7 @@ export async function checkReply(call: Call, format: HandlerFormat, received: Re
   const { responses } = call.contract;
   const isSuccess = status >= 200 && status < 300;
   if (!responses && isSuccess) {
-    return { reply: { status: 200, type: `${baseType(call.callback.id, "response")}~a.p.success_no_content.v1.0` } };
+    return { reply: { status: 200, type: noContentType(call.callback.id) } };
   }
   const declared = responses?.filter((response) => response.status === status) ?? [];
   if (declared.length === 0) return { failure: handlerError(received, "which the callback does not declare") };

@@ -1,9 +1,10 @@
 import { SettingsCache } from "../core/cache.ts";
 import { CALLBACK_V1 } from "../core/cti.ts";
 import { MAX_TIMEOUT_MS, SECOND } from "../core/limits.ts";
+import { baseType } from "../core/message-types.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { type AppRow, findApp } from "./apps.ts";
-import { BUILT_IN_PREFIX, baseType } from "./callbacks/declaration.ts";
+import { BUILT_IN_PREFIX } from "./callbacks/declaration.ts";
 import type { Callback } from "./callbacks/store.ts";
 import { type Handler, readHandlers } from "./handlers/store.ts";
 import type { Subscription } from "./tables.ts";

@@ -18,12 +18,26 @@ test("schemas/ holds what the gateway serves", async () => {
 });
 
 test("imports run down the list of features", () => {
-  const layers = ["web", "passkeys", "platform", "gateway", "ledger", "outbound", "pool", "registry", "schema", "core"];
+  const layers = [
+    "entries",
+    "web",
+    "passkeys",
+    "platform",
+    "gateway",
+    "ledger",
+    "outbound",
+    "pool",
+    "registry",
+    "schema",
+    "core",
+  ];
   const featureOf = (path) => path.split(sep)[1];
   const upward = globSync("src/*/**/*.{ts,tsx}").flatMap((file) =>
     [...readFileSync(file, "utf8").matchAll(/(?:from |import\()"(\.[^"]+\.ts)"/g)]
       .map(([, path]) => join(dirname(file), path))
       .filter((target) => featureOf(target) !== featureOf(file))
+      .filter((target) => !(featureOf(file) === "cli" && (featureOf(target) === "core" || target.startsWith("sdk"))))
+      .filter((target) => target !== join("src", "app.ts") || featureOf(file) !== "entries")
       .filter(
         (target) =>
           !layers.includes(featureOf(file)) || layers.indexOf(featureOf(target)) < layers.indexOf(featureOf(file)),

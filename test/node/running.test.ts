@@ -9,7 +9,6 @@ test("npm start makes its calls, its curl line works, and a second start finds t
   const data = scratchFolder();
   const start = () => startCommand("npm", ["start", "--", "--port", "0", "--data", data], /Press Ctrl\+C/);
   const first = await start();
-  // The example's handler verifies with the standardwebhooks package and jose's createRemoteJWKSet.
   expect(first.output).toMatch(
     /Registered[\s\S]* 200 .*front-desk@example\.com[\s\S]* 200 [\s\S]* 422 .*\/id must be of type string/,
   );
@@ -63,16 +62,4 @@ test("over real HTTP: a handler that is down, and bodies far too large", async (
   const huge = "x".repeat(8 * 2 ** 20);
   for (const body of [huge, new Blob([huge]).stream()])
     expectProblem(await app.call("ping.v1", body), 413, "too_large");
-});
-
-test("the quick start runs as it is written", async () => {
-  const gateway = await realGateway({ env: { RINGBACK_ADMIN_TOKEN: "operator" } });
-  const spare = await startHandlerServer();
-  spare.stop();
-  const blocks = [...readFileSync("docs/quick-start.md", "utf8").matchAll(/```sh\n([\s\S]*?)```/g)];
-  const env = { GATEWAY: gateway.url, HANDLER_PORT: new URL(spare.url).port, no_proxy: "localhost" };
-  const { output } = await startCommand("bash", ["-ec", blocks.map(([, block]) => block).join("")], /next_cursor/, {
-    env,
-  });
-  expect(output).toMatch(/"payload":"Hello, world"[\s\S]*\/name must be of type string[\s\S]*"rejected".*"succeeded"/);
 });

@@ -1,10 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { onTestFinished } from "vitest";
-import { startGateway } from "../../src/cli/local-gateway.ts";
+import { join, resolve } from "node:path";
+import { text } from "node:stream/consumers";
+import { expect, onTestFinished } from "vitest";
+import { startGateway } from "../../src/cli/local/gateway.ts";
 import { eventually, testApi } from "../support/api.ts";
 import { startHandlerServer } from "../support/handler-server.ts";
 
@@ -50,7 +51,45 @@ export async function startCommand(command, args, ready, options = {}) {
   await eventually(() => {
     if (!ready.test(output)) throw new Error(`Not ready:\n${output}`);
   }, 60_000);
-  return { output, stop, exited };
+  const waitFor = (wanted) => eventually(() => expect(output).toMatch(wanted));
+  return { output, stop, exited, waitFor };
+}
+
+/** Runs a command to its end. */
+export async function run(command, args, { input = "", env, ...options } = {}) {
+  const child = spawn(command, args, { ...options, env: { ...process.env, ...env } });
+  child.stdin.on("error", () => {}).end(input);
+  const [stdout, stderr, [code]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
+  return {
+    code,
+    stdout,
+    stderr,
+    lines: () =>
+      stdout
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line)),
+  };
+}
+
+/** The command line in a folder of its own, with no saved login and none of the developer's settings. */
+export function commandLine(settings = {}) {
+  const cwd = scratchFolder();
+  const unset = Object.keys(process.env).filter((name) => /^(RINGBACK|CLOUDFLARE)_/.test(name));
+  const env = {
+    ...Object.fromEntries(unset.map((name) => [name, undefined])),
+    XDG_CONFIG_HOME: join(cwd, "config"),
+    ...settings,
+  };
+  const main = resolve("src/cli/main.ts");
+  return {
+    cwd,
+    write: (name, content) => writeFileSync(join(cwd, name), content),
+    read: (name) => readFileSync(join(cwd, name), "utf8"),
+    ringback: (args, more = {}) =>
+      run(process.execPath, [main, ...args], { cwd, ...more, env: { ...env, ...more.env } }),
+    start: (args, ready) => startCommand(process.execPath, [main, ...args], ready, { cwd, env }),
+  };
 }
 
 export async function listen(server) {

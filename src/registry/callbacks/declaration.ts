@@ -1,7 +1,8 @@
 import { z } from "zod";
-import { CALLBACK_V2, formatSegment, mendCti, parseCallbackReference, parseCti, type Segment } from "../../core/cti.ts";
+import { mendCti, parseCallbackReference, parseCti, type Segment } from "../../core/cti.ts";
 import { isObject } from "../../core/json.ts";
 import { DAY, DEFAULT_TIMEOUT_MS, HOUR, MAX_TIMEOUT_MS, SECOND } from "../../core/limits.ts";
+import { completeResponses, defaultType } from "../../core/message-types.ts";
 import { type Fault, faultsProblem, Problem } from "../../core/problem.ts";
 import { description, label, parsedText } from "../../core/shape.ts";
 
@@ -106,27 +107,16 @@ export function invalidDeclaration(faults: Fault[]): Problem {
   return faultsProblem("invalid_declaration", "The declaration is not valid", faults);
 }
 
-export function baseType(callbackId: string, kind: "request" | "response"): string {
-  return `cti.a.p.acgw.${kind}.${callbackId.startsWith(CALLBACK_V2) ? "v1.1" : "v1.0"}`;
-}
-
 /** Fills in the defaults, and checks what no single field can tell. */
 export function completeDeclaration(input: DeclarationInput, appCode: string): Declaration {
   const { id, segment } = parseCallbackId(input.id, appCode);
   if (!input.request && !input.responses) {
     throw invalidDeclaration([{ pointer: "", message: "it needs a request, responses or both" }]);
   }
-  const typeOf = (kind: "request" | "response", name: string): string =>
-    `${baseType(id, kind)}~${formatSegment({ ...segment, name: name.replace(/_+/g, "_") })}`;
   const request = input.request
-    ? { name: input.name, type: typeOf("request", segment.name), ...input.request }
+    ? { name: input.name, type: defaultType(id, segment, "request", segment.name), ...input.request }
     : undefined;
-  const firstSuccess = input.responses?.find((response) => response.status < 300);
-  const responses = input.responses?.map((response) => {
-    const name = response.name ?? (response === firstSuccess ? "Success" : `Status ${response.status}`);
-    const type = typeOf("response", `${segment.name}_${snakeCase(name) || `status_${response.status}`}`);
-    return { name, type, ...response };
-  });
+  const responses = input.responses ? completeResponses(id, segment, input.responses) : undefined;
   checkResponsesDiffer(responses ?? []);
   const { name, description, events, idempotent, timeout_ms, retry, state } = input;
   const settings = {
@@ -163,15 +153,6 @@ function parseCallbackId(written: string, appCode: string): { id: string; segmen
     const isCtiFault = error instanceof Problem && error.failure.code === "invalid_cti";
     throw isCtiFault ? refuse(error.message.replace(/\.$/, "")) : error;
   }
-}
-
-export function snakeCase(name: string): string {
-  const words = name
-    .normalize("NFKD")
-    .replace(/\p{M}/gu, "")
-    .toLowerCase()
-    .match(/[a-z0-9]+/g);
-  return words?.join("_") ?? "";
 }
 
 function checkResponsesDiffer(responses: DeclaredResponse[]): void {

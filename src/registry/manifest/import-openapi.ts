@@ -1,9 +1,10 @@
 import { CALLBACK_V1 } from "../../core/cti.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
+import { snakeCase } from "../../core/message-types.ts";
 import { clip, type Fault, invalidField, Problem, pointerTo } from "../../core/problem.ts";
 import { checkShape } from "../../core/shape.ts";
 import { prepareCandidate } from "../callbacks/change.ts";
-import { completeDeclaration, type DeclarationInput, declarationShape, snakeCase } from "../callbacks/declaration.ts";
+import { completeDeclaration, type DeclarationInput, declarationShape } from "../callbacks/declaration.ts";
 import { CLIENT_VIEW } from "./export.ts";
 import { dereferenced, standaloneSchema, Unimportable } from "./openapi-schema.ts";
 import { MAX_MANIFEST_CALLBACKS } from "./shape.ts";

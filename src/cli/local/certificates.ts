@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
-import { UsageError } from "./errors.ts";
+import { UsageError } from "../errors.ts";
 
 /**
  * Turns each `name=cert.pem,key.pem[,ca.pem]` into a binding. Miniflare has no `mtls_certificates`, but a network

@@ -1,10 +1,10 @@
 import { createServer } from "node:net";
 import { dirname, join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
-import { bundleWorker } from "./bundle.ts";
+import { bundleWorker } from "../bundle.ts";
+import { portError, UsageError } from "../errors.ts";
+import { packageFile, workerEntry } from "../package-files.ts";
 import { certificateBindings } from "./certificates.ts";
-import { loadSecrets } from "./data-folder.ts";
-import { UsageError } from "./errors.ts";
+import { loadSecrets, SECRET_NAMES } from "./data-folder.ts";
 
 export interface GatewayOptions {
   /** 0 takes a free one. */
@@ -25,7 +25,6 @@ export interface LocalGateway {
 }
 
 const HOST = "127.0.0.1";
-const CONFIG = fileURLToPath(new URL("../../wrangler.toml", import.meta.url));
 
 /** Runs the Worker in workerd, configured from `wrangler.toml`, with its state on disk. */
 export async function startGateway({
@@ -38,7 +37,7 @@ export async function startGateway({
   const certificates = certificateBindings(mtls);
   const port = await claimPort(wanted);
   const url = `http://localhost:${port}`;
-  const secrets = loadSecrets(resolve(data), env);
+  const secrets = loadSecrets(resolve(data), SECRET_NAMES, env);
   // Both tools would otherwise try the network as they load.
   process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
   process.env.WRANGLER_SEND_METRICS = "false";
@@ -46,9 +45,9 @@ export async function startGateway({
     import("miniflare"),
     import("wrangler"),
   ]);
-  const { workerOptions, main } = wrangler.unstable_getMiniflareWorkerOptions(CONFIG);
-  await import(new URL("../../scripts/build-portal.mjs", import.meta.url).href);
-  const entryFile = resolve(entry ?? (main as string));
+  const { workerOptions } = wrangler.unstable_getMiniflareWorkerOptions(packageFile("wrangler.toml"));
+  const main = await workerEntry();
+  const entryFile = resolve(entry ?? main);
 
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
@@ -95,10 +94,7 @@ export async function startGateway({
 function claimPort(port: number): Promise<number> {
   return new Promise((resolvePort, reject) => {
     const server = createServer();
-    server.once("error", (error: NodeJS.ErrnoException) => {
-      const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be opened (${error.code})`;
-      reject(new UsageError(`Port ${port} ${why}. Choose another with --port.`));
-    });
+    server.once("error", (error) => reject(portError(port, error)));
     server.listen(port, HOST, () => {
       const free = (server.address() as { port: number }).port;
       server.close(() => resolvePort(free));

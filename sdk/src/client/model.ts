@@ -1,0 +1,81 @@
+import type { CallbackShape } from "../callbacks.ts";
+import type { Problem } from "./errors.ts";
+
+export interface CallOptions {
+  /** The tenant to call for. */
+  tenant?: string;
+  /** Give your own to make a call safe to repeat after your process restarts. */
+  idempotencyKey?: string;
+  traceparent?: string;
+  /** The payload is the text of an XML document. */
+  xml?: boolean;
+  signal?: AbortSignal;
+}
+
+export interface EnqueueOptions extends CallOptions {
+  orderingKey?: string;
+  /** Who must approve, for a callback with `approval`. */
+  user?: string;
+}
+
+/** The payload may be left out where none is declared, and an XML one must be marked as such. */
+export type CallArguments<Callback extends CallbackShape, Options> = [Callback] extends [{ xml: true }]
+  ? [payload: string, options: Options & { xml: true }]
+  : undefined extends Callback["request"]
+    ? [payload?: Callback["request"], options?: Options]
+    : [payload: Callback["request"], options?: Options];
+
+/** These statuses cannot carry the body that every answer has, so a client gets 200. */
+type AsAnswered<Response> = Response extends { status: 204 | 205 }
+  ? Omit<Response, "status"> & { status: 200 }
+  : Response;
+
+/** One of the declared responses. Its `status` tells which. */
+export type Reply<Callback extends CallbackShape = CallbackShape> = AsAnswered<Callback["response"]> & {
+  request_id?: string;
+  response_id?: string;
+  transaction_id: string;
+  /** The body as it was sent. */
+  text: string;
+};
+
+export type Status = "pending" | "awaiting_approval" | "succeeded" | "failed" | "rejected" | "canceled";
+
+declare const CALLBACK: unique symbol;
+
+export interface Accepted<Callback extends CallbackShape = CallbackShape> {
+  id: string;
+  status: Status;
+  approval_url?: string;
+  /** Never set. It carries the callback's type to `waitFor`. */
+  readonly [CALLBACK]?: Callback;
+}
+
+export interface Emitted {
+  id: string;
+  transactions: { id: string; callback_id: string; status: Status }[];
+}
+
+/** As the log shows it, with secret values masked. */
+export interface Transaction<Callback extends CallbackShape = CallbackShape> {
+  id: string;
+  created_at: string;
+  finished_at: string | null;
+  callback_id: string;
+  tenant_id: string;
+  mode: "sync" | "async" | "event" | "schedule";
+  status: Status;
+  request_id: string;
+  request: Callback["request"] | null;
+  response: Exclude<Callback["response"]["payload"], undefined> | null;
+  response_status?: number;
+  response_type?: string;
+  error: Problem | null;
+  attempts: {
+    handler_id: string | null;
+    started_at: string;
+    duration_ms: number;
+    status_code: number | null;
+    error: Problem | null;
+  }[];
+}

@@ -1,0 +1,28 @@
+import type { AnyCallbacks, CallbackMap } from "../callbacks.ts";
+import type { Problem } from "./errors.ts";
+import type { Accepted, CallArguments, CallOptions, Emitted, EnqueueOptions, Reply, Transaction } from "./model.ts";
+
+export type RpcResult<Value> = { ok: true; value: Value } | { ok: false; problem: Problem };
+
+/** The type of a service binding to the gateway's `Gateway` entrypoint. */
+export interface GatewayRpc<Callbacks extends CallbackMap<Callbacks> = AnyCallbacks> {
+  call<Name extends keyof Callbacks & string>(
+    key: string,
+    callback: Name,
+    ...rest: CallArguments<Callbacks[Name], Omit<CallOptions, "signal">>
+  ): Promise<RpcResult<Reply<Callbacks[Name]>>>;
+  enqueue<Name extends keyof Callbacks & string>(
+    key: string,
+    callback: Name,
+    ...rest: CallArguments<Callbacks[Name], Omit<EnqueueOptions, "signal">>
+  ): Promise<RpcResult<Accepted>>;
+  emit(
+    key: string,
+    type: string,
+    payload?: unknown,
+    options?: Omit<CallOptions, "signal" | "xml">,
+  ): Promise<RpcResult<Emitted>>;
+  transaction(key: string, id: string): Promise<RpcResult<Transaction>>;
+  /** The whole HTTP API. */
+  fetch(url: string | Request, init?: RequestInit): Promise<Response>;
+}

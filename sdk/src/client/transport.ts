@@ -1,0 +1,89 @@
+import { unreachable } from "./errors.ts";
+
+/** What a client asks for, in the form of a socket's message. `payload` is the text to send. */
+export type Asked = ({ call: string } | { emit: string } | { watch: string }) & {
+  payload?: string;
+  headers?: Record<string, string>;
+};
+
+export interface Answer {
+  status: number;
+  headers: Headers;
+  text: string;
+}
+
+export interface Transport {
+  /** Throws `gateway_unreachable` when no answer came, whether or not the gateway has acted. */
+  send(asked: Asked, signal?: AbortSignal): Promise<Answer>;
+  /** Resolves when the transaction may have finished. `round` counts the times that it was found not to be. */
+  whenWorthAsking(id: string, round: number, signal: AbortSignal): Promise<void>;
+}
+
+export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+
+/** Longer than the gateway waits for any handler. */
+const ANSWER_TIMEOUT_MS = 40_000;
+
+export function httpTransport(origin: string, key: string, send: Fetch): Transport {
+  return {
+    async send(asked, signal) {
+      const [path, body] = routeOf(asked);
+      // Made before the attempt, so that a header's fault is not taken for the network's.
+      const headers = new Headers({
+        "content-type": "application/json",
+        ...asked.headers,
+        authorization: `Bearer ${key}`,
+      });
+      const limit = limitTime(ANSWER_TIMEOUT_MS, signal);
+      try {
+        const method = "watch" in asked ? "GET" : "POST";
+        const response = await send(origin + path, { method, headers, body, redirect: "manual", signal: limit.signal });
+        return { status: response.status, headers: response.headers, text: await response.text() };
+      } catch (cause) {
+        signal?.throwIfAborted();
+        throw unreachable(`No answer came from ${origin}.`, cause);
+      } finally {
+        limit.end();
+      }
+    },
+    whenWorthAsking: (_id, round, signal) => pause(Math.min(2000, 50 * 1.5 ** round), signal),
+  };
+}
+
+function routeOf(asked: Asked): [path: string, body?: string] {
+  if ("watch" in asked) return [`/v1/transactions/${encodeURIComponent(asked.watch)}`];
+  if ("call" in asked) return [`/v1/callbacks/${encodeURIComponent(asked.call)}`, asked.payload];
+  return ["/v1/events", withPayload({ type: asked.emit }, asked.payload)];
+}
+
+export function withPayload(fields: object, payload: string | undefined): string {
+  const text = JSON.stringify(fields);
+  return payload === undefined ? text : `${text.slice(0, -1)},"payload":${payload}}`;
+}
+
+/** A signal that aborts after this long, or with `outer`. `end` frees its timer. */
+export function limitTime(ms: number, outer?: AbortSignal): { signal: AbortSignal; end(): void } {
+  const controller = new AbortController();
+  const abort = (): void => controller.abort(outer?.reason);
+  const timer = setTimeout(abort, Math.min(ms, 2 ** 31 - 1));
+  if (outer?.aborted) abort();
+  outer?.addEventListener("abort", abort);
+  return {
+    signal: controller.signal,
+    end() {
+      clearTimeout(timer);
+      outer?.removeEventListener("abort", abort);
+    },
+  };
+}
+
+export function whenAborted(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => (signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())));
+}
+
+export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
+  const limit = limitTime(ms, signal);
+  await whenAborted(limit.signal);
+  limit.end();
+  signal?.throwIfAborted();
+}

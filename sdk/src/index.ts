@@ -1,0 +1,11 @@
+export type { AnyCallbacks, CallbackMap, CallbackShape } from "./callbacks.ts";
+export { type ClientOptions, Ringback, RingbackSocket } from "./client/client.ts";
+export { type Problem, type ProblemCode, RingbackError } from "./client/errors.ts";
+export type { Accepted, CallOptions, Emitted, EnqueueOptions, Reply, Transaction } from "./client/model.ts";
+export type { GatewayRpc, RpcResult } from "./client/rpc.ts";
+export type { Call, Credentials } from "./handler/call.ts";
+export { type Dedupe, type Outcome, rememberInMemory } from "./handler/dedupe.ts";
+export { createHandler, type HandlerOptions, type Handlers } from "./handler/handler.ts";
+export { verifySignature } from "./handler/signature.ts";
+export { VerificationError } from "./handler/verification-error.ts";
+export type { JsonCodec } from "./json.ts";

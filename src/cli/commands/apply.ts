@@ -1,0 +1,183 @@
+import type { Command } from "commander";
+import {
+  appPath,
+  type Connection,
+  type ConnectionOptions,
+  connect,
+  hasCode,
+  isLocal,
+  withConnectionOptions,
+  withQuery,
+} from "../connection.ts";
+import { declarationsIn } from "../declarations.ts";
+import { type Fault, placed, UsageError } from "../errors.ts";
+import { APP_OPTION, chooseApp, openManifest, withVariables } from "../manifest.ts";
+import { note, print, withProgress } from "../output.ts";
+import { SourceFile } from "../source-file.ts";
+import { examples } from "./options.ts";
+
+interface Options extends ConnectionOptions {
+  app?: string;
+  dryRun?: boolean;
+  create?: boolean;
+  allowUnproven?: boolean;
+}
+
+interface Change {
+  kind: string;
+  id: string | null;
+  name: string;
+  action: "create" | "update" | "delete" | "none" | "unlisted";
+  differences?: { field: string; from?: unknown; to?: unknown }[];
+  signing_secret?: string;
+}
+
+interface Applied {
+  dry_run: boolean;
+  changes: Change[];
+  warnings: Fault[];
+}
+
+const MARKS = { create: "+", update: "~", delete: "-", none: " ", unlisted: "?" };
+
+function describe({ kind, id, name, action, differences = [], signing_secret }: Change, sent: string): string {
+  const short = (value: unknown): string => (JSON.stringify(value) ?? "unset").replace(/^(.{70}).+/s, "$1…");
+  const details = differences.map(({ field, from, to }) =>
+    from === undefined && to === undefined ? field : `${field}: ${short(from)} → ${short(to)}`,
+  );
+  if (signing_secret && !sent.includes(signing_secret)) details.push(`signing secret, shown once: ${signing_secret}`);
+  const remark = action === "unlisted" ? " (not in the file; kept)" : "";
+  return [`${MARKS[action]} ${kind} ${kind === "callback" ? id?.split("~")[1] : name}${remark}`, ...details].join(
+    "\n    ",
+  );
+}
+
+function report(gateway: Connection, app: string, applied: Applied & object, sent = ""): void {
+  const count = applied.changes.filter(({ action }) => action !== "none" && action !== "unlisted").length;
+  const changes = `${count || "no"} change${count === 1 ? "" : "s"}`;
+  const summary = applied.dry_run
+    ? `Dry run: ${changes} for ${app} at ${gateway.url}.`
+    : `Applied ${changes} to ${app} at ${gateway.url}.`;
+  const listed = applied.changes.filter(({ action }) => action !== "none");
+  print({ app, ...applied }, [...listed.map((change) => describe(change, sent)), summary].join("\n"));
+}
+
+function exists(gateway: Connection, path: string): Promise<boolean> {
+  return gateway.json("GET", path).then(
+    () => true,
+    (error) => (hasCode(error, "not_found") ? false : Promise.reject(error)),
+  );
+}
+
+/** The gateway can try a manifest only on an app that it has, so for a new one the file alone is read. */
+function planForNewApp(app: string, manifest: SourceFile): Applied {
+  note(`${app} is not registered yet, so the gateway has not checked the manifest.`);
+  const { handlers } = manifest.value() as { handlers?: { name?: string; url?: string }[] };
+  const created = (kind: string, id: string | null, name: unknown): Change => ({
+    kind,
+    id,
+    name: String(name),
+    action: "create",
+  });
+  const changes = [
+    created("app", null, app),
+    ...declarationsIn(manifest).map(({ id, name }) => created("callback", id, name)),
+    ...(Array.isArray(handlers) ? handlers : []).map((handler) =>
+      created("handler", null, handler?.name ?? handler?.url),
+    ),
+  ];
+  return { dry_run: true, changes, warnings: [] };
+}
+
+/** Gives the keys of what it has registered. A slug is never used again, so beyond this machine it must be asked for. */
+async function ensureApp(
+  gateway: Connection,
+  app: string,
+  { create, dryRun }: Options,
+): Promise<Record<string, string>> {
+  if (await exists(gateway, appPath(app))) return {};
+  if (dryRun) throw new UsageError(`${gateway.url} has no app ${app} for this key, and a dry run registers none.`);
+  if (!create && !isLocal(gateway.url))
+    throw new UsageError(`${gateway.url} has no app ${app} for this key. Add --create to register it.`);
+  const [vendor, slug] = app.split(".");
+  const me = await gateway.me();
+  if (me.kind === "vendor" && me.id !== vendor)
+    throw new UsageError(`This key is the vendor ${me.id}'s, so the app must be ${me.id}.${slug}, not ${app}.`);
+  const keys: Record<string, string> = {};
+  const register = async (kind: string, body: object): Promise<void> => {
+    keys[kind] = (await gateway.json<{ api_key: string }>("POST", `/v1/${kind}s`, body)).api_key;
+    // At once, since the next step may fail.
+    note(`Registered the ${kind} ${kind === "app" ? app : vendor}. Its key, shown once: ${keys[kind]}`);
+  };
+  if (me.kind === "operator" && !(await exists(gateway, `/v1/vendors/${vendor}`)))
+    await register("vendor", { slug: vendor, name: vendor });
+  await register("app", { vendor_id: vendor, slug, name: slug });
+  return keys;
+}
+
+function withApplyOptions(command: Command): Command {
+  return withConnectionOptions(command)
+    .option(...APP_OPTION)
+    .option("--dry-run", "show what would change, and change nothing")
+    .option("--create", "register the app if it is new; a local gateway does so unasked")
+    .option("--allow-unproven", "publish a minor version whose compatibility cannot be proven");
+}
+
+export function addApply(program: Command): void {
+  withApplyOptions(program.command("apply"))
+    .description("make an app agree with its manifest, wholly or not at all")
+    .argument("[manifest]", "ringback.yaml by default")
+    .option("--prune", "delete the handlers and drafts that the manifest does not list")
+    .addHelpText("after", examples("ringback apply --dry-run", "ringback apply shop.yaml --create"))
+    .action(async (file: string | undefined, options: Options & { prune?: boolean }) => {
+      const manifest = openManifest(file);
+      if (!manifest.value()) throw manifest.error([{ pointer: "", message: "it is empty" }]);
+      const text = withVariables(manifest);
+      const gateway = connect(options);
+      const app = await chooseApp(gateway, options.app, manifest);
+      if (options.dryRun && !(await exists(gateway, appPath(app))))
+        return report(gateway, app, planForNewApp(app, manifest));
+      const keys = await ensureApp(gateway, app, options);
+      const query = { dry_run: options.dryRun, prune: options.prune, allow_unproven: options.allowUnproven };
+      const sending = gateway.json<Applied>("PUT", withQuery(appPath(app, "/manifest"), query), text);
+      const applied = await withProgress("Applying", sending).catch((error) => manifest.explain(error));
+      const warnings = manifest.withLines(applied.warnings);
+      for (const warning of warnings) note(`warning: ${placed(manifest.name, warning)}`);
+      report(gateway, app, { ...applied, warnings, keys } as Applied, text);
+    });
+
+  withApplyOptions(program.command("import"))
+    .description("declare the operations and webhooks of an OpenAPI document, as drafts")
+    .argument("<file>", "OpenAPI 3.0 or 3.1, in JSON or YAML")
+    .option("--publish", "publish them at once")
+    .option("--as-version <major.minor>", "the version to give them")
+    .addHelpText(
+      "after",
+      examples(
+        "ringback import openapi.yaml --app acme.shop --dry-run",
+        "ringback import openapi.yaml && ringback export --out ringback.yaml",
+      ),
+    )
+    .action(async (file: string, options: Options & { publish?: boolean; asVersion?: string }) => {
+      const source = new SourceFile(file);
+      const gateway = connect(options);
+      const app = await chooseApp(gateway, options.app);
+      const keys = await ensureApp(gateway, app, options);
+      const state = options.publish ? "published" : undefined;
+      const query = {
+        dry_run: options.dryRun,
+        allow_unproven: options.allowUnproven,
+        state,
+        version: options.asVersion,
+      };
+      const sending = gateway.json<Applied & { left_out: Fault[] }>(
+        "POST",
+        withQuery(appPath(app, "/openapi"), query),
+        source.text,
+      );
+      const applied = await withProgress("Importing", sending).catch((error) => source.explain(error));
+      for (const fault of source.withLines(applied.left_out)) note(`left out: ${placed(file, fault)}`);
+      for (const { pointer, message } of applied.warnings) note(`warning: ${pointer} ${message}`);
+      report(gateway, app, { ...applied, keys } as Applied);
+    });
+}

@@ -1,0 +1,141 @@
+import type { Command } from "commander";
+import { type Connection, type ConnectionOptions, connect, withConnectionOptions } from "../connection.ts";
+import { declarationsAt, declarationsIn } from "../declarations.ts";
+import { EXIT, UsageError } from "../errors.ts";
+import { APP_OPTION, chooseApp, findManifest } from "../manifest.ts";
+import { note, print, withProgress } from "../output.ts";
+import { SourceFile } from "../source-file.ts";
+import { clientOf, indented, textsAt, waitAndPrint } from "../transactions.ts";
+import { examples, wholeNumber } from "./options.ts";
+
+interface Options extends ConnectionOptions {
+  app?: string;
+  tenant?: string;
+  idempotencyKey?: string;
+  orderingKey?: string;
+  user?: string;
+  async?: boolean;
+  wait?: boolean;
+  timeout: number;
+}
+
+export function withWaitOptions(command: Command): Command {
+  return command
+    .option("--wait", "wait until it has finished, and show how")
+    .option("--timeout <seconds>", "how long --wait waits", wholeNumber(1, 86_400), 300);
+}
+
+function withSendOptions(command: Command): Command {
+  return withWaitOptions(withConnectionOptions(command))
+    .argument("[payload]", 'its text, @file, or "-" for the standard input')
+    .option("--tenant <id>", "the tenant to act for")
+    .option("--idempotency-key <key>", "a repeat with the same one has no further effect");
+}
+
+function readPayload(written: string | undefined): { text?: string; explain(error: unknown): never } {
+  if (written === "-" || written?.startsWith("@")) {
+    const file = new SourceFile(written.replace(/^@/, ""));
+    return { text: file.text, explain: (error) => file.explain(error) };
+  }
+  return {
+    text: written,
+    explain(error) {
+      throw error;
+    },
+  };
+}
+
+/** A name without its vendor and app is this app's, and one without a version is its newest major one. */
+async function fullName(gateway: Connection, written: string, given: string | undefined): Promise<string> {
+  const hasVersion = /\.v\d+(\.\d+)?\s*$/.test(written);
+  if (hasVersion && written.replace(/\.v\d+(\.\d+)?\s*$/, "").split(".").length >= 3) return written;
+  const manifest = given === undefined ? findManifest() : undefined;
+  const app = await chooseApp(gateway, given, manifest);
+  const name = written.startsWith(`${app}.`) ? written : `${app}.${written}`;
+  if (hasVersion) return name;
+  const callbacks = manifest ? declarationsIn(manifest) : await declarationsAt(gateway, app);
+  const newest = callbacks.findLast(({ major }) => major.replace(/\.v\d+$/, "") === name);
+  if (newest) return newest.state === "draft" ? newest.version : newest.major;
+  throw new UsageError(
+    `${app} has no callback ${written}. It has: ${[...new Set(callbacks.map(({ major }) => major))].join(", ") || "none"}.`,
+  );
+}
+
+export function addCall(program: Command): void {
+  withSendOptions(program.command("call").argument("<callback>", "a CTI, or only a name in this app"))
+    .description("call a callback through the gateway")
+    .option(...APP_OPTION)
+    .option("--async", "have the gateway store the call, and retry until it arrives")
+    .option("--ordering-key <key>", "asynchronous calls with one key arrive in order")
+    .option("--user <name>", "who must approve it with a passkey")
+    .addHelpText(
+      "after",
+      examples(
+        `ringback call greet '{"name": "world"}'`,
+        "ringback call acme.shop.greet.v1 @payload.json --async --wait",
+      ),
+    )
+    .action(async (written: string, payload: string | undefined, options: Options) => {
+      const { text, explain } = readPayload(payload);
+      const gateway = connect(options);
+      const callback = await fullName(gateway, written, options.app);
+      const { tenant, idempotencyKey, orderingKey, user } = options;
+      const given = { tenant, idempotencyKey, orderingKey, user, xml: text?.trimStart().startsWith("<") };
+      if (options.async || orderingKey !== undefined || user !== undefined) {
+        const accepted = await clientOf(gateway).enqueue(callback, text, given).catch(explain);
+        const line = [accepted.id, accepted.status, accepted.approval_url].filter(Boolean).join("  ");
+        if (!options.wait) return print(accepted, line);
+        note(line);
+        return waitAndPrint(gateway, [accepted.id], options.timeout);
+      }
+      const reply = await withProgress("Calling", clientOf(gateway).call(callback, text, given)).catch(explain);
+      const { status, type, transaction_id } = reply;
+      const isXml = !reply.text.startsWith("{");
+      const [answer] = isXml ? [JSON.stringify(reply.text)] : textsAt(reply.text, "payload");
+      const fields = JSON.stringify({
+        status,
+        type,
+        transaction_id,
+        request_id: reply.request_id,
+        response_id: reply.response_id,
+      });
+      note(`${status} ${type.split("~")[1]}  ${transaction_id}`);
+      print(
+        answer ? `${fields.slice(0, -1)},"payload":${answer}}` : fields,
+        isXml ? reply.text : indented(answer ?? ""),
+      );
+      if (status >= 300) process.exitCode = EXIT.unsuccessfulCall;
+    });
+
+  withSendOptions(program.command("emit").argument("<type>", "the event's type"))
+    .description("emit an event, which starts a delivery for each callback that belongs to it")
+    .addHelpText("after", examples(`ringback emit user.locked_out '{"id": "1"}' --tenant "$TENANT" --wait`))
+    .action(async (type: string, payload: string | undefined, options: Options) => {
+      const { text, explain } = readPayload(payload);
+      requireJson(text);
+      const gateway = connect(options);
+      const emitted = await clientOf(gateway).emit(type, text, options).catch(explain);
+      const { transactions } = emitted;
+      if (transactions.length === 0) note(`No app that the tenant has installed hears ${type}.`);
+      if (options.wait && transactions.length > 0)
+        return waitAndPrint(
+          gateway,
+          transactions.map(({ id }) => id),
+          options.timeout,
+        );
+      print(
+        emitted,
+        transactions.map(({ id, status, callback_id }) => `${id}  ${status}  ${callback_id.split("~")[1]}`).join("\n"),
+      );
+      if (transactions.some(({ status }) => status === "rejected")) process.exitCode = EXIT.unsuccessfulCall;
+    });
+}
+
+/** An event's payload is spliced into a body, so text that is not one value could add fields to it. */
+function requireJson(text: string | undefined): void {
+  try {
+    if (text !== undefined) JSON.parse(text);
+  } catch (error) {
+    throw new UsageError(`The payload is not valid JSON: ${(error as Error).message}.`);
+  }
+}

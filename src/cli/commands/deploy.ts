@@ -1,0 +1,43 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { originOf } from "../connection.ts";
+import type { DeployOptions } from "../deploy/deploy.ts";
+import { print } from "../output.ts";
+import { examples } from "./options.ts";
+
+function parseDomain(text: string): string {
+  const domain = text
+    .trim()
+    .toLowerCase()
+    .replace(/^https:\/\/|\/$/g, "");
+  if (/^([a-z0-9-]+\.)+[a-z0-9-]+$/.test(domain)) return domain;
+  throw new InvalidArgumentError("It must be a host's name, such as gateway.example.com.");
+}
+
+export function addDeploy(program: Command): void {
+  program
+    .command("deploy")
+    .description("put the gateway on Cloudflare, or upgrade it; safe to repeat")
+    .option("--name <name>", "of the Worker and its stores; ringback by default")
+    .option("--domain <host>", "serve on this name of one of the account's zones", parseDomain)
+    .option(
+      "--public-url <url>",
+      "set or replace RINGBACK_PUBLIC_URL; at first it is the domain's or the workers.dev one",
+      originOf,
+    )
+    .option("--config <file>", "Wrangler settings to add; ringback.deploy.toml if there is one")
+    .option("--dry-run", "build and check it, with no account")
+    .addHelpText(
+      "after",
+      examples("wrangler login && ringback deploy --domain gateway.example.com", "ringback deploy --dry-run"),
+    )
+    .action(async (options: DeployOptions) => {
+      const deployed = await (await import("../deploy/deploy.ts")).deploy(options);
+      const { name, url, dry_run, secrets_set, secrets_file } = deployed;
+      const lines = [
+        dry_run ? `Dry run: ${name} builds, and nothing was sent.` : `Deployed ${name}${url ? ` at ${url}` : ""}.`,
+      ];
+      if (secrets_file && secrets_set.some((secret) => secret !== "RINGBACK_PUBLIC_URL"))
+        lines.push(`Its secrets are in ${secrets_file}. Keep a copy elsewhere: Cloudflare never shows them again.`);
+      print(deployed, lines.join("\n"));
+    });
+}

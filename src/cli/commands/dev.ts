@@ -1,0 +1,36 @@
+import type { Command } from "commander";
+import { DEFAULT_DATA, markRunning, secretsFile } from "../local/data-folder.ts";
+import { runProjectHandler } from "../local/project-handler.ts";
+import { print, withProgress } from "../output.ts";
+import { examples, parsePort } from "./options.ts";
+
+interface Options {
+  port: number;
+  data: string;
+  entry?: string;
+  mtls?: string[];
+  handler: boolean;
+}
+
+export function addDev(program: Command): void {
+  program
+    .command("dev")
+    .description("run the gateway on 127.0.0.1, with its state on disk")
+    .option("--port <number>", "the port to serve on", parsePort, 8787)
+    .option("--data <folder>", "where the state and the generated secrets are kept", DEFAULT_DATA)
+    .option("--mtls <name=cert,key[,ca]...>", "client certificates from PEM files, to grant to vendors")
+    .option("--entry <file>", "a module of your own that wraps the Worker")
+    .option("--no-handler", "do not also run the handler of a project that init made")
+    .addHelpText(
+      "after",
+      examples("ringback dev", "RINGBACK_ADMIN_TOKEN=operator ringback dev --port 8790 --data state"),
+    )
+    .action(async (options: Options) => {
+      const { startGateway } = await import("../local/gateway.ts");
+      const { url } = await withProgress("Starting the gateway", startGateway(options));
+      markRunning(options.data, url);
+      if (options.handler) await runProjectHandler(url);
+      const source = process.env.RINGBACK_ADMIN_TOKEN ? "the environment" : secretsFile(options.data);
+      print({ url }, `Ringback is ready at ${url}\nThe operator's key is RINGBACK_ADMIN_TOKEN in ${source}.`);
+    });
+}

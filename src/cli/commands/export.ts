@@ -1,0 +1,38 @@
+import { type Command, Option } from "commander";
+import { appPath, type ConnectionOptions, connect, withConnectionOptions, withQuery } from "../connection.ts";
+import { writeText } from "../files.ts";
+import { APP_OPTION, chooseApp } from "../manifest.ts";
+import { print, withProgress } from "../output.ts";
+import { examples } from "./options.ts";
+
+interface Options extends ConnectionOptions {
+  app?: string;
+  openapi?: boolean;
+  format?: string;
+  out?: string;
+}
+
+export function addExport(program: Command): void {
+  withConnectionOptions(program.command("export"))
+    .description("print an app as a manifest, without its secrets, or as OpenAPI")
+    .option(...APP_OPTION)
+    .option("--openapi", "its published callbacks as OpenAPI 3.1")
+    .addOption(
+      new Option("--format <format>", "else JSON for --json or a .json file, and YAML").choices(["yaml", "json"]),
+    )
+    .option("-o, --out <file>", "write it to a file")
+    .addHelpText(
+      "after",
+      examples("ringback export --app acme.shop --out ringback.yaml", "ringback export --openapi --format json"),
+    )
+    .action(async ({ out, ...options }: Options) => {
+      const gateway = connect(options);
+      const app = await chooseApp(gateway, options.app);
+      const format = options.format ?? ((out ? out.endsWith(".json") : program.opts().json) ? "json" : "yaml");
+      const path = withQuery(appPath(app, options.openapi ? "/openapi" : "/manifest"), { format });
+      const text = (await withProgress("Exporting", gateway.text("GET", path))).trimEnd();
+      if (out === undefined) return print(format === "json" ? text : { text }, text);
+      writeText(out, `${text}\n`);
+      print({ app, file: out }, `Wrote ${app} to ${out}.`);
+    });
+}

@@ -1,0 +1,51 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import type { Command } from "commander";
+import { portError } from "../errors.ts";
+import type { MockReply } from "../mock.ts";
+import { note, print } from "../output.ts";
+import { examples, FORMAT_OPTION, parsePort, wholeNumber } from "./options.ts";
+import { readDeclarations, type SourceOptions, withSourceOptions } from "./types.ts";
+
+export function addMock(program: Command): void {
+  withSourceOptions(program.command("mock"))
+    .description("run a handler that answers from the schemas; it checks no signature")
+    .option("--port <number>", "the port to serve on, on 127.0.0.1", parsePort, 9000)
+    .option("--status <status>", "answer with this response, where it is declared", wholeNumber(200, 599))
+    .addOption(FORMAT_OPTION)
+    .addHelpText("after", examples("ringback mock", "ringback mock --app acme.shop --status 404 --port 9001"))
+    .action(
+      async (file: string | undefined, options: SourceOptions & { port: number; status?: number; format: string }) => {
+        const { mockReply } = await import("../mock.ts");
+        const callbacks = await readDeclarations(file, options);
+        const replies = new Map(callbacks.map((callback) => [callback.version, mockReply(callback, options.status)]));
+        for (const { err_message } of replies.values()) if (err_message) note(`warning: ${err_message}`);
+
+        const server = createServer((request, response) => {
+          // The header names the callback even when the body is encrypted.
+          const callback = String(request.headers["ringback-callback"]).split("~")[1] ?? "";
+          const unknown: MockReply = {
+            status: 501,
+            err_message: "The mock has no such callback. Restart it after a change.",
+          };
+          const { status, ...reply } = replies.get(callback) ?? unknown;
+          const body =
+            options.format === "raw" && !reply.err_message
+              ? reply.payload
+              : { request_id: request.headers["webhook-id"], ...reply };
+          request
+            .resume()
+            .once("end", () =>
+              response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify(body)),
+            );
+          print({ callback, status }, `${status}  ${callback}`);
+        });
+        await once(server.listen(options.port, "127.0.0.1"), "listening").catch((error) =>
+          Promise.reject(portError(options.port, error)),
+        );
+        const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+        print({ url, callbacks: [...replies.keys()] }, `Mocking ${[...replies.keys()].join(", ")} at ${url}`);
+      },
+    );
+}

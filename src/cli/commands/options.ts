@@ -1,0 +1,26 @@
+import { InvalidArgumentError, Option } from "commander";
+
+export function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+}
+
+export const FORMAT_OPTION: Option = new Option("--format <format>", "the handler's")
+  .choices(["envelope", "raw"])
+  .default("envelope");
+
+export function wholeNumber(min: number, max: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`It must be a number from ${min} to ${max}.`);
+  };
+}
+
+export const parsePort: (text: string) => number = wholeNumber(0, 65_535);
+
+const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** An RFC 3339 time is passed on for the gateway to check. "15m" is that long ago. */
+export function parseTime(text: string): string {
+  const [, count, unit = ""] = /^(\d{1,5})([smhd])$/.exec(text) ?? [];
+  return count ? new Date(Date.now() - Number(count) * (UNIT_MS[unit] as number)).toISOString() : text;
+}

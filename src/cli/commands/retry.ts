@@ -1,0 +1,79 @@
+import type { Command } from "commander";
+import { appPath, type Connection, connect, hasCode } from "../connection.ts";
+import { EXIT, UsageError } from "../errors.ts";
+import { chooseApp } from "../manifest.ts";
+import { note, print, printError, withProgress } from "../output.ts";
+import { waitAndPrint } from "../transactions.ts";
+import { withWaitOptions } from "./call.ts";
+import { type FilterOptions, filterOf, withFilterOptions } from "./logs.ts";
+import { examples } from "./options.ts";
+
+interface Options extends FilterOptions {
+  failed?: boolean;
+  dryRun?: boolean;
+  wait?: boolean;
+  timeout: number;
+}
+
+interface Retried {
+  matched: number;
+  retried: number;
+  skipped: { detail: string; count: number }[];
+}
+
+async function retryEach(gateway: Connection, ids: string[], { wait, timeout }: Options): Promise<void> {
+  const started: string[] = [];
+  for (const id of ids) {
+    try {
+      const accepted = await gateway.json<object>("POST", `/v1/transactions/${encodeURIComponent(id)}/retry`);
+      if (!wait) print(accepted, `${id}  pending`);
+      started.push(id);
+    } catch (error) {
+      if (!hasCode(error, "conflict", "not_found")) throw error;
+      error.problem.transaction_id = id;
+      process.exitCode = printError(error);
+    }
+  }
+  if (wait) await waitAndPrint(gateway, started, timeout);
+}
+
+async function retryFailed(gateway: Connection, options: Options): Promise<void> {
+  const app = await chooseApp(gateway, options.app);
+  const total: Retried = { matched: 0, retried: 0, skipped: [] };
+  for (let cursor: string | null | undefined; cursor !== null; ) {
+    const body = { ...filterOf(app, options), dry_run: options.dryRun, cursor };
+    const sending = gateway.json<Retried & { next_cursor: string | null }>(
+      "POST",
+      appPath(app, "/transactions/retry"),
+      body,
+    );
+    const { matched, retried, skipped, next_cursor } = await withProgress("Retrying", sending);
+    total.matched += matched;
+    total.retried += retried;
+    total.skipped.push(...skipped);
+    cursor = next_cursor;
+    if (cursor !== null) note(`${total.matched} so far…`);
+  }
+  const summary = options.dryRun
+    ? `Dry run: ${total.matched} would be retried.`
+    : `Retrying ${total.retried} of ${total.matched}.`;
+  print(total, [summary, ...total.skipped.map(({ count, detail }) => `Skipped ${count}: ${detail}`)].join("\n"));
+  if (total.skipped.length > 0) process.exitCode = EXIT.failed;
+}
+
+export function addRetry(program: Command): void {
+  withWaitOptions(withFilterOptions(program.command("retry")))
+    .description("send finished transactions once more")
+    .argument("[ids...]", "transactions that have failed or succeeded")
+    .option("--failed", "in place of ids: all of the app's failed ones that match the filters")
+    .option("--dry-run", "with --failed: only count them")
+    .addHelpText("after", examples("ringback retry txn_… --wait", "ringback retry --failed --since 2h --dry-run"))
+    .action((ids: string[], options: Options) => {
+      const { failed, dryRun, callback, tenant, since, until, wait } = options;
+      if (ids.length > 0 === Boolean(failed)) throw new UsageError("Give either transactions' ids or --failed.");
+      if (!failed && (dryRun || callback || tenant || since || until))
+        throw new UsageError("--dry-run and the filters go with --failed, not with ids.");
+      if (failed && wait) throw new UsageError("--wait goes with ids. Watch many with `ringback logs --follow`.");
+      return failed ? retryFailed(connect(options), options) : retryEach(connect(options), ids, options);
+    });
+}

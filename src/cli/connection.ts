@@ -1,0 +1,130 @@
+import type { Command } from "commander";
+import { RingbackError } from "../../sdk/src/index.ts";
+import { UsageError } from "./errors.ts";
+import { setting } from "./files.ts";
+import { DEFAULT_DATA, runningGateway } from "./local/data-folder.ts";
+import { readLogins } from "./logins.ts";
+
+export interface ConnectionOptions {
+  url?: string;
+  key?: string;
+}
+
+export function withConnectionOptions(command: Command): Command {
+  return command
+    .option("--url <url>", "the gateway; else RINGBACK_URL, this folder's ringback dev, or the latest login")
+    .option("--key <key>", "else RINGBACK_KEY, or the one that login saved for that gateway");
+}
+
+const LOOPBACK = /^(localhost|127\.0\.0\.1|\[::1\])$/;
+const ANSWER_TIMEOUT_MS = 60_000;
+
+export function originOf(written: string): string {
+  const text = written.trim();
+  const isLocal = LOOPBACK.test(text.replace(/(:\d+)?(\/.*)?$/, ""));
+  const url = URL.parse(text.includes("://") ? text : `${isLocal ? "http" : "https"}://${text}`);
+  if (!url || !/^https?:$/.test(url.protocol)) throw new UsageError(`"${written}" is not a gateway's URL.`);
+  if (url.protocol === "http:" && !LOOPBACK.test(url.hostname))
+    throw new UsageError(`A key is sent only over https://, or to this machine. Use https://${url.host}.`);
+  return url.origin;
+}
+
+export function connect(options: ConnectionOptions): Connection {
+  const dev = runningGateway(DEFAULT_DATA);
+  const logins = readLogins();
+  const named = options.url ?? setting("RINGBACK_URL") ?? dev?.url ?? logins.current;
+  if (!named)
+    throw new UsageError(
+      "There is no gateway to talk to. Start `ringback dev` in this folder, run `ringback login URL`, or give --url.",
+    );
+  const url = originOf(named);
+  const devKey = isLocal(url) && dev && new URL(dev.url).port === new URL(url).port ? dev.adminToken : undefined;
+  const localKey = isLocal(url) ? process.env.RINGBACK_ADMIN_TOKEN || devKey : undefined;
+  const key = options.key ?? setting("RINGBACK_KEY") ?? logins.keys[url] ?? localKey;
+  if (!key) throw new UsageError(`There is no key for ${url}. Run \`ringback login ${url}\`, or set RINGBACK_KEY.`);
+  return new Connection(url, key);
+}
+
+export function isLocal(url: string): boolean {
+  return LOOPBACK.test(new URL(url).hostname);
+}
+
+export type Query = Record<string, string | number | boolean | undefined>;
+
+export function withQuery(path: string, query: Query): string {
+  const given = Object.entries(query).flatMap(([name, value]): [string, string][] =>
+    value === undefined ? [] : [[name, String(value)]],
+  );
+  return given.length > 0 ? `${path}?${new URLSearchParams(given)}` : path;
+}
+
+export function appPath(app: string, rest = ""): string {
+  return `/v1/apps/${encodeURIComponent(app)}${rest}`;
+}
+
+export interface Page<Item> {
+  items: Item[];
+  next_cursor: string | null;
+}
+
+export interface Me {
+  kind: "operator" | "vendor" | "app" | "client";
+  id: string;
+}
+
+/** The portal API of one gateway. A problem is thrown as a `RingbackError`. */
+export class Connection {
+  readonly url: string;
+  readonly key: string;
+
+  constructor(url: string, key: string) {
+    this.url = url;
+    this.key = key.trim();
+    if (!/^[!-~]+$/.test(this.key)) throw new UsageError("A key is one word of ASCII characters, such as rbv_….");
+  }
+
+  async text(method: string, path: string, body?: object | string): Promise<string> {
+    const init: RequestInit = {
+      method,
+      headers: { authorization: `Bearer ${this.key}` },
+      body: typeof body === "object" ? JSON.stringify(body) : body,
+      redirect: "manual",
+      signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
+    };
+    const { response, text } = await fetch(this.url + path, init)
+      .then(async (response) => ({ response, text: await response.text() }))
+      .catch((error) => {
+        throw this.unreachable(error.cause?.code ?? error.cause?.message ?? error.message);
+      });
+    const type = response.headers.get("content-type") ?? "";
+    if (type === "application/problem+json") throw new RingbackError(JSON.parse(text));
+    if (!response.ok || !/json|yaml/.test(type)) throw this.unreachable(`something else answered ${response.status}`);
+    return text;
+  }
+
+  async json<Result>(method: string, path: string, body?: object | string): Promise<Result> {
+    return JSON.parse(await this.text(method, path, body));
+  }
+
+  async all<Item>(path: string, query: Query = {}): Promise<Item[]> {
+    const items: Item[] = [];
+    for (let cursor: string | null | undefined; cursor !== null; ) {
+      const page: Page<Item> = await this.json("GET", withQuery(path, { ...query, limit: 1000, cursor }));
+      items.push(...page.items);
+      cursor = page.next_cursor;
+    }
+    return items;
+  }
+
+  me(): Promise<Me> {
+    return this.json("GET", "/v1/me");
+  }
+
+  unreachable(why: string): RingbackError {
+    return new RingbackError({ code: "gateway_unreachable", detail: `No gateway answers at ${this.url}: ${why}.` });
+  }
+}
+
+export function hasCode(error: unknown, ...codes: RingbackError["code"][]): error is RingbackError {
+  return error instanceof RingbackError && codes.includes(error.code);
+}

@@ -1,0 +1,52 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import type { Readable } from "node:stream";
+import { text } from "node:stream/consumers";
+import { UsageError } from "../errors.ts";
+
+const COMMAND = join(dirname(createRequire(import.meta.url).resolve("wrangler/package.json")), "bin/wrangler.js");
+
+export class WranglerError extends UsageError {}
+
+/** The installed Wrangler, on one configuration file. It has no terminal, so it never stops to ask. */
+export class Wrangler {
+  readonly #config: string;
+
+  constructor(config: string) {
+    this.#config = config;
+  }
+
+  /** Runs a command whose progress the user sees. */
+  async run(args: string[], env?: Record<string, string>): Promise<void> {
+    const [status] = await once(this.#spawn(args, [2, 2], env), "close");
+    if (status !== 0)
+      throw new WranglerError(`\`wrangler ${args[0]}\` has failed. Mend the cause above, and run this again.`);
+  }
+
+  /** Runs a command that prints a list as JSON. */
+  async list<Item>(args: string[]): Promise<Item[]> {
+    const child = this.#spawn(args, ["pipe", "pipe"]);
+    const [out, errors, [status]] = await Promise.all([
+      text(child.stdout as Readable),
+      text(child.stderr as Readable),
+      once(child, "close"),
+    ]);
+    // Notices, such as one about a proxy, can stand around it.
+    const json = /^\[(\]$|\n[\s\S]*^\]$)/m.exec(out)?.[0];
+    if (status === 0 && json) return JSON.parse(json);
+    throw new WranglerError(
+      `\`wrangler ${args.join(" ")}\` has failed, so nothing was changed:\n${(errors || out).trim()}`,
+    );
+  }
+
+  #spawn(args: string[], output: (number | "pipe")[], env?: Record<string, string>): ReturnType<typeof spawn> {
+    return spawn(process.execPath, [COMMAND, ...args, "--config", this.#config], {
+      // There it finds no .env of the user's, whose values are a handler's and not the gateway's.
+      cwd: dirname(this.#config),
+      env: { ...process.env, FORCE_COLOR: "0", ...env },
+      stdio: ["ignore", ...output],
+    });
+  }
+}

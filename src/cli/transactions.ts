@@ -1,0 +1,47 @@
+import { applyEdits, findNodeAtLocation, format, type Node, parseTree } from "jsonc-parser";
+import { Ringback, type Transaction } from "../../sdk/src/index.ts";
+import type { Connection } from "./connection.ts";
+import { EXIT } from "./errors.ts";
+import { print, withProgress } from "./output.ts";
+
+/** Indents JSON text without parsing it, which would round its numbers. */
+export function indented(json: string): string {
+  return applyEdits(json, format(json, undefined, { insertSpaces: true, tabSize: 2, eol: "\n" }));
+}
+
+/** The text of a member as it was sent: of each item, for the items of a page. */
+export function textsAt(json: string, member: string): string[] {
+  const node = findNodeAtLocation(parseTree(json) as Node, [member]);
+  const nodes = member === "items" ? (node?.children ?? []) : node ? [node] : [];
+  return nodes.map(({ offset, length }) => json.slice(offset, offset + length));
+}
+
+/** A client that sends a payload's text as the user wrote it. It shows each failure at once, and repeats nothing. */
+export function clientOf({ url, key }: Connection, retries = 0): Ringback {
+  return new Ringback({ url, key, retries, json: { parse: JSON.parse, stringify: String } });
+}
+
+export function summaryOf({ created_at, status, callback_id, id, attempts, error }: Transaction): string {
+  const last = attempts.at(-1);
+  const tries = attempts.length > 1 ? ` (attempt ${attempts.length})` : "";
+  const answer = last ? `${last.status_code ?? "no answer"} in ${last.duration_ms} ms${tries}` : undefined;
+  const why = error && `${error.code}: ${error.detail.replace(/\s+/g, " ")}`;
+  return [created_at, status.padEnd(9), callback_id.split("~")[1], id, answer, why].filter(Boolean).join("  ");
+}
+
+const RETRIES_WHILE_WAITING = 5;
+
+/** Prints each as it finishes, and sets the exit code unless all succeed. */
+export async function waitAndPrint(gateway: Connection, ids: string[], timeoutSeconds: number): Promise<void> {
+  const client = clientOf(gateway, RETRIES_WHILE_WAITING);
+  for (const id of ids) {
+    const transaction = await withProgress(
+      `Waiting for ${id}`,
+      client.waitFor(id, { timeoutMs: timeoutSeconds * 1000 }),
+    );
+    const text = await gateway.text("GET", `/v1/transactions/${id}`);
+    const [response = "null"] = textsAt(text, "response");
+    print(text, summaryOf(transaction) + (response === "null" ? "" : `\n${indented(response)}`));
+    if (transaction.status !== "succeeded") process.exitCode = EXIT.unsuccessfulCall;
+  }
+}

@@ -1,0 +1,91 @@
+import type { IncomingMessage } from "node:http";
+import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
+import WebSocket from "ws";
+import { RingbackError } from "../../sdk/src/index.ts";
+import { type Connection, hasCode } from "./connection.ts";
+import { note } from "./output.ts";
+
+export interface TunnelCall {
+  id: string;
+  headers: Record<string, string>;
+  /** In base64, as the answer's is. */
+  body: string;
+  timeout_ms: number;
+}
+
+export type TunnelAnswer = { status: number; headers: Record<string, string>; body: string } | { error: string };
+
+export interface TunnelEnd {
+  onOpen(): void;
+  serve(call: TunnelCall): Promise<TunnelAnswer>;
+}
+
+const PING_EVERY_MS = 10_000;
+const FIRST_PAUSE_MS = 250;
+const MAX_PAUSE_MS = 5000;
+const UNAUTHORIZED = 4401;
+
+/** Holds a tunnel open for good. It throws only if the first connection fails, or the gateway refuses a later one. */
+export async function holdTunnel(gateway: Connection, path: string, end: TunnelEnd): Promise<never> {
+  let pauseMs: number | undefined;
+  const onOpen = (): void => {
+    if (pauseMs === undefined) end.onOpen();
+    else note("Connected again.");
+    pauseMs = FIRST_PAUSE_MS;
+  };
+  for (;;) {
+    const error = await serveUntilClosed(gateway, path, { ...end, onOpen });
+    if (
+      pauseMs === undefined ||
+      !hasCode(error, "gateway_unreachable", "unavailable", "rate_limited", "internal_error")
+    )
+      throw error;
+    if (pauseMs === FIRST_PAUSE_MS) note(`${error.message} Reconnecting.`);
+    await sleep(pauseMs * (0.5 + Math.random()));
+    pauseMs = Math.min(MAX_PAUSE_MS, 2 * pauseMs);
+  }
+}
+
+/** Gives the reason why the socket has closed. */
+function serveUntilClosed(gateway: Connection, path: string, end: TunnelEnd): Promise<RingbackError> {
+  const options = { headers: { authorization: `Bearer ${gateway.key}` }, handshakeTimeout: PING_EVERY_MS };
+  const socket = new WebSocket(gateway.url.replace(/^http/, "ws") + path, options);
+  let reason: RingbackError | undefined;
+  let wasHeard = true;
+  const pinger = setInterval(() => {
+    if (!wasHeard) return socket.terminate();
+    wasHeard = false;
+    if (socket.readyState === WebSocket.OPEN) socket.send("ping");
+  }, PING_EVERY_MS);
+
+  socket.on("open", end.onOpen);
+  socket.on("message", async (data) => {
+    wasHeard = true;
+    if (String(data) === "pong") return;
+    const call: TunnelCall = JSON.parse(String(data));
+    socket.send(JSON.stringify({ id: call.id, ...(await end.serve(call)) }), () => {});
+  });
+  socket.on("unexpected-response", async (_request, response) => {
+    reason = await refusalOf(gateway, response);
+    socket.terminate();
+  });
+  socket.on("error", (error: NodeJS.ErrnoException) => {
+    reason ??= gateway.unreachable(error.code ?? error.message);
+  });
+  return new Promise((resolve) =>
+    socket.on("close", (code, said) => {
+      clearInterval(pinger);
+      if (code === UNAUTHORIZED) reason = new RingbackError({ code: "unauthorized", detail: String(said) });
+      resolve(reason ?? gateway.unreachable("the connection has closed"));
+    }),
+  );
+}
+
+async function refusalOf(gateway: Connection, response: IncomingMessage): Promise<RingbackError> {
+  const body = await text(response).catch(() => "");
+  const isProblem = response.headers["content-type"] === "application/problem+json" && body !== "";
+  return isProblem
+    ? new RingbackError(JSON.parse(body))
+    : gateway.unreachable(`something else answered ${response.statusCode}`);
+}

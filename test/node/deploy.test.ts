@@ -1,0 +1,49 @@
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { cloudflareApi } from "./cloudflare-api.ts";
+import { commandLine } from "./support.ts";
+
+test("deploy finishes what a failure has left, and never replaces a master key", async () => {
+  const { account, env, sql, unknown } = await cloudflareApi();
+  const { ringback, read, write, cwd } = commandLine(env);
+  const deploy = (args = [], more = {}) => ringback(["deploy", "--name", "staging", "--json", ...args], { env: more });
+
+  account.failing = /^PUT workers\/scripts/;
+  expect((await deploy()).code).toBe(1);
+  const kept = JSON.parse(read(".ringback/deploy/staging/secrets.json"));
+  account.failing = /^$/;
+  const first = await deploy();
+  const url = "https://staging.example.workers.dev";
+  expect(first.lines(), first.stderr).toMatchObject([{ url }]);
+  expect(account.secrets).toEqual({ ...kept, RINGBACK_PUBLIC_URL: url });
+  expect(first.stdout + first.stderr).not.toContain(kept.RINGBACK_MASTER_KEY);
+  expect(account).toMatchObject({
+    databases: [{ name: "staging" }],
+    namespaces: [{ title: "staging-plans" }],
+    buckets: [{ name: "staging-archive" }],
+    queues: [{ queue_name: "staging-deliveries", consumers: [{ script: "staging" }] }],
+    worker: { logpush: true, files: expect.arrayContaining(["worker.js", expect.stringMatching(/xmllint.wasm$/)]) },
+  });
+  const applied = sql
+    .prepare("SELECT name FROM d1_migrations")
+    .all()
+    .map(({ name }) => name);
+  expect(applied).toEqual(readdirSync("migrations").filter((name) => name.endsWith(".sql")));
+
+  // From another machine, with another key in its environment, and settings of the operator's own.
+  rmSync(join(cwd, ".ringback"), { recursive: true });
+  write("ringback.deploy.toml", '[[mtls_certificates]]\nbinding = "MTLS_ACME"\ncertificate_id = "1"');
+  const again = await deploy([], { RINGBACK_MASTER_KEY: "another master key, long enough to be one" });
+  expect(again.lines(), again.stderr).toMatchObject([{ secrets_set: [] }]);
+  expect(account.worker.bindings).toContainEqual({ name: "MTLS_ACME", type: "mtls_certificate", certificate_id: "1" });
+  expect(account.worker.keep_bindings).toContain("secret_text");
+
+  account.failing = /secrets$/;
+  expect((await deploy()).lines()[0].error.detail).toContain("nothing was changed");
+  expect(account.secrets).toEqual({ ...kept, RINGBACK_PUBLIC_URL: url });
+
+  Object.assign(account, { failing: /^$/, worker: undefined, secrets: {} });
+  expect((await deploy()).lines()[0].error.detail).toContain("would not open what is stored");
+  expect([account.worker, unknown]).toEqual([undefined, []]);
+}, 240_000);
