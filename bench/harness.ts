@@ -168,8 +168,13 @@ export async function inParallel(
 }
 
 /** False if the time ran out first. */
-export async function until(isDone: () => boolean | Promise<boolean>, timeoutMs: number): Promise<boolean> {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(50)) if (await isDone()) return true;
+export async function until(
+  isDone: () => boolean | Promise<boolean>,
+  timeoutMs: number,
+  everyMs = 50,
+): Promise<boolean> {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(everyMs))
+    if (await isDone()) return true;
   return false;
 }
 

@@ -16,6 +16,8 @@ export interface GatewayOptions {
   entry?: string;
   /** Client certificates, each as `name=cert.pem,key.pem[,ca.pem]`. */
   mtls?: string[];
+  /** For tools: more Workers in the same workerd, and a port for its inspector. */
+  beside?: { workers?: object[]; inspectorPort?: number };
 }
 
 export interface LocalGateway {
@@ -33,6 +35,7 @@ export async function startGateway({
   env = process.env,
   entry,
   mtls = [],
+  beside: { workers = [], inspectorPort } = {},
 }: GatewayOptions): Promise<LocalGateway> {
   const certificates = certificateBindings(mtls);
   const port = await claimPort(wanted);
@@ -54,6 +57,7 @@ export async function startGateway({
       host: HOST,
       port: 0,
       cf: false,
+      inspectorPort,
       resourcePersistencePath: join(resolve(data), "state"),
       workers: [
         {
@@ -76,6 +80,7 @@ export async function startGateway({
           // Twice the calls a second of Miniflare's own port, and none of its debugging routes.
           unsafeDirectSockets: [{ host: HOST, port }],
         },
+        ...(workers as []),
       ],
     }),
   );
@@ -91,7 +96,7 @@ export async function startGateway({
 }
 
 /** Finds out first whether the port is free, since workerd's own message for that is hard to read. */
-function claimPort(port: number): Promise<number> {
+export function claimPort(port: number): Promise<number> {
   return new Promise((resolvePort, reject) => {
     const server = createServer();
     server.once("error", (error) => reject(portError(port, error)));

@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { until } from "../harness.ts";
+import { interleaved, type Loaded, load, type Work } from "./load.ts";
+import type { Result, Settings } from "./result.ts";
+import { Stage } from "./stage.ts";
+import { usersJson, usersJsonOfSize } from "./workload.ts";
+
+const CONNECTIONS = 32;
+
+/** Lets a contender's last log records leave before the next one starts. */
+const SETTLE_MS = 300;
+
+const perSecond = ({ calls, seconds }: Loaded): number => calls / seconds;
+
+export async function* speed({ rounds, seconds }: Settings): AsyncGenerator<Result> {
+  const stage = await Stage.start();
+  const nodePort = await stage.startNodeGateway();
+  const since = new Date();
+  let made = 0;
+
+  async function measure(work: Work, connections: number): Promise<Loaded> {
+    const loaded = await load(work, connections, { seconds });
+    if (work.port === stage.port) made += loaded.calls;
+    await sleep(SETTLE_MS);
+    return loaded;
+  }
+
+  async function compare(
+    connections: number,
+    figureOf: (loaded: Loaded) => number,
+  ): Promise<Pick<Result, "figures" | "value">> {
+    const at = (port: number) => async () => figureOf(await measure(stage.call(port), connections));
+    const figures = await interleaved(rounds, {
+      floor: at(stage.floorPort),
+      ringback: at(stage.port),
+      node: at(nodePort),
+    });
+    return { figures, value: figures.ringback / figures.floor };
+  }
+
+  /** From the first call until the handler has had the last. */
+  async function acceptAndDeliver(): Promise<number> {
+    const [startedAt, before] = [performance.now(), stage.arrived];
+    const { calls } = await load(stage.enqueue(), CONNECTIONS, { seconds });
+    if (!(await until(() => stage.arrived - before >= calls, 120_000, 5))) throw new Error("Deliveries are missing.");
+    const rate = calls / ((performance.now() - startedAt) / 1000);
+    made += calls;
+    await sleep(SETTLE_MS);
+    return rate;
+  }
+
+  try {
+    const unit = "calls a second";
+    yield {
+      name: "10 users, 32 connections, against the floor",
+      unit,
+      target: { at_least: 0.6 },
+      ...(await compare(CONNECTIONS, perSecond)),
+    };
+    yield {
+      name: "10 users, one connection, against the floor",
+      unit: "median ms",
+      target: { at_most: 1.5 },
+      ...(await compare(1, ({ medianMs }) => medianMs)),
+    };
+
+    const later = await interleaved(rounds, {
+      floor: async () => perSecond(await measure(stage.call(stage.floorPort), CONNECTIONS)),
+      ringback: acceptAndDeliver,
+    });
+    yield {
+      name: "asynchronous, accepted and delivered, against the floor",
+      unit,
+      target: { at_least: 0.25 },
+      figures: later,
+      value: later.ringback / later.floor,
+    };
+
+    const upload = (bytes: number) => async () =>
+      (await measure(stage.call(stage.port, "write_users", usersJsonOfSize(bytes)), 1)).medianMs;
+    const sizes = await interleaved(rounds, { "100 KiB": upload(100 * 1024), "1 MiB": upload(1024 * 1024) });
+    yield {
+      name: "a payload of 1 MiB against 100 KiB",
+      unit: "median ms",
+      target: { at_most: 12 },
+      figures: sizes,
+      value: sizes["1 MiB"] / sizes["100 KiB"],
+    };
+
+    stage.users = usersJson(1000);
+    yield {
+      name: "1,000 users, 32 connections, against the floor",
+      unit,
+      target: { at_least: 0.5 },
+      ...(await compare(CONNECTIONS, perSecond)),
+    };
+    await stage.expectLogged(made, since);
+  } finally {
+    await stage.stop();
+  }
+}

@@ -1,0 +1,120 @@
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { bundleWorker } from "../../src/cli/bundle.ts";
+import { claimPort, startGateway } from "../../src/cli/local/gateway.ts";
+import { OPERATOR, portal, scratchFolder, startHandler, until } from "../harness.ts";
+import { requestOf, type Work } from "./load.ts";
+import { QUERY_SCHEMA, USERS_SCHEMA, usersJson } from "./workload.ts";
+
+export const APP = "pg.jump";
+
+export const fileOf = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
+
+export function declarationOf(name: string, request: object = QUERY_SCHEMA): object {
+  const id = `cti.a.p.acgw.callback.v1.0~${APP}.${name}.v1.0`;
+  return { id, name, request: { schema: request }, responses: [{ status: 200, schema: USERS_SCHEMA }] };
+}
+
+/** A gateway as `ringback dev` starts it, with the floor beside it in the same workerd, and one handler behind both. */
+export class Stage {
+  /** The payload that the handler answers with. */
+  users = usersJson(10);
+  /** How many calls have reached the handler. */
+  arrived = 0;
+  /** While it is set, the handler answers only when it resolves. */
+  hold: Promise<unknown> | undefined;
+  port = 0;
+  floorPort = 0;
+  inspectorPort: number | undefined;
+  key = "";
+  #handlerUrl = "";
+  readonly #stops: (() => unknown)[] = [];
+
+  static async start({ entry, inspect }: { entry?: string; inspect?: boolean } = {}): Promise<Stage> {
+    const stage = new Stage();
+    await stage.#start(entry && fileOf(entry), inspect);
+    return stage;
+  }
+
+  async #start(entry: string | undefined, inspect = false): Promise<void> {
+    const handler = await startHandler(async (_body, _request, response) => {
+      this.arrived++;
+      if (this.hold) await this.hold;
+      response.setHeader("content-type", "application/json").end(`{"payload":${this.users}}`);
+    });
+    this.#handlerUrl = handler.url;
+    this.floorPort = await claimPort(0);
+    this.inspectorPort = inspect ? await claimPort(0) : undefined;
+    const floor = {
+      name: "floor",
+      compatibilityDate: "2026-12-01",
+      modules: await bundleWorker(fileOf("floor-worker.ts")),
+      modulesRoot: dirname(fileOf("floor-worker.ts")),
+      bindings: { HANDLER: handler.url },
+      unsafeDirectSockets: [{ host: "127.0.0.1", port: this.floorPort }],
+    };
+    const beside = { workers: [floor], inspectorPort: this.inspectorPort };
+    const gateway = await startGateway({
+      port: 0,
+      data: scratchFolder(),
+      env: { RINGBACK_ADMIN_TOKEN: OPERATOR },
+      entry,
+      beside,
+    });
+    this.#stops.push(handler.kill, gateway.stop);
+    this.port = Number(new URL(gateway.url).port);
+
+    await portal(this.port, "POST", "/v1/vendors", { slug: "pg", name: "PG" });
+    await portal(this.port, "POST", "/v1/apps", { vendor_id: "pg", slug: "jump", name: "Jump" });
+    const callbacks = [declarationOf("read_users"), declarationOf("write_users", USERS_SCHEMA)];
+    await portal(this.port, "PUT", `/v1/apps/${APP}/manifest`, { callbacks, handlers: [{ url: handler.url }] });
+    this.key = (await portal(this.port, "POST", "/v1/clients", { name: "Bench" })).api_key;
+  }
+
+  /** Gives its port. */
+  async startNodeGateway(): Promise<number> {
+    const child = fork(fileOf("node-gateway.ts"), [this.#handlerUrl, join(scratchFolder(), "log.ndjson"), this.key]);
+    this.#stops.push(() => child.kill());
+    return Number((await once(child, "message"))[0]);
+  }
+
+  call(port = this.port, name = "read_users", payload = '{"limit":10}'): Work {
+    const request = requestOf("POST", `/v1/callbacks/${APP}.${name}.v1`, this.key, payload);
+    return { port, request, status: 200, expected: Buffer.from(`"payload":${this.users}`) };
+  }
+
+  enqueue(): Work {
+    const request = requestOf("POST", `/v1/callbacks/${APP}.read_users.v1`, this.key, '{"limit":10}', [
+      "Prefer: respond-async",
+    ]);
+    return { port: this.port, request, status: 202, expected: Buffer.from('"pending"') };
+  }
+
+  /** Waits until the log has this many calls that succeeded since that time, and throws if it has any other number. */
+  async expectLogged(calls: number, since: Date): Promise<void> {
+    let matched = 0;
+    const isWhole = async (): Promise<boolean> => {
+      matched = 0;
+      for (let cursor: string | null | undefined; cursor !== null; ) {
+        const body = { status: "succeeded", dry_run: true, since, cursor };
+        const page: { matched: number; next_cursor: string | null } = await portal(
+          this.port,
+          "POST",
+          `/v1/apps/${APP}/transactions/retry`,
+          body,
+        );
+        matched += page.matched;
+        cursor = page.next_cursor;
+      }
+      return matched >= calls;
+    };
+    await until(isWhole, 30_000);
+    if (matched !== calls) throw new Error(`The log has ${matched} of ${calls} calls.`);
+  }
+
+  async stop(): Promise<void> {
+    for (const stop of this.#stops.toReversed()) await stop();
+  }
+}
