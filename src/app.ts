@@ -11,6 +11,13 @@ export const app: App = new Hono();
 
 for (const route of Object.values(ROUTES).flat()) mountRoute(app, route, { authenticate, audit });
 
+/** The whole API's paths are too many and too alike for Hono's fastest router, so calls have one of their own. */
+const calls: App = new Hono();
+for (const route of ROUTES.Calls ?? []) mountRoute(calls, route, { authenticate, audit });
+calls.notFound((c) => app.fetch(c.req.raw, c.env, c.executionCtx)).onError(errorResponse);
+
+export const route: App["fetch"] = calls.fetch;
+
 app.notFound(({ req: { method, path } }) => {
   if (POWERAUTH_PATH.test(path))
     return powerAuthError(404, "ERROR_NOT_FOUND", `There is no route ${method} ${quote(path)}.`);

@@ -6,7 +6,9 @@ export interface CpuProfile {
 
 /** Each function's own microseconds, the largest first. */
 export function selfTimes({ nodes, samples, timeDeltas }: CpuProfile): [name: string, microseconds: number][] {
-  const names = new Map(nodes.map(({ id, callFrame }) => [id, callFrame.functionName || `(line ${callFrame.lineNumber + 1})`]));
+  const names = new Map(
+    nodes.map(({ id, callFrame }) => [id, callFrame.functionName || `(line ${callFrame.lineNumber + 1})`]),
+  );
   const times = new Map<string, number>();
   for (const [index, id] of samples.entries()) {
     const name = names.get(id) as string;

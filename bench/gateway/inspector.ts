@@ -8,7 +8,10 @@ export interface Inspector {
 
 /** The DevTools protocol of the gateway's isolate. Locally its Durable Objects run in that isolate too. */
 export async function inspect(port: number | undefined): Promise<Inspector> {
-  const socket = new WebSocket(`ws://127.0.0.1:${port}/core:user:ringback`, { origin: "http://localhost", maxPayload: 0 });
+  const socket = new WebSocket(`ws://127.0.0.1:${port}/core:user:ringback`, {
+    origin: "http://localhost",
+    maxPayload: 0,
+  });
   await once(socket, "open");
   const waiting = new Map<number, (message: { result?: unknown; error?: unknown }) => void>();
   socket.on("message", (data) => {

@@ -21,12 +21,14 @@ async function run(): Promise<number> {
 await run();
 const inspector = await inspect(stage.inspectorPort);
 await inspector.ask("Profiler.enable");
+await inspector.ask("Profiler.setSamplingInterval", { interval: 250 });
 await inspector.ask("Profiler.start");
 const calls = await run();
 const { profile } = await inspector.ask<{ profile: CpuProfile }>("Profiler.stop");
 writeFileSync(`${kind}.cpuprofile`, JSON.stringify(profile));
 
 console.log(`${calls} calls. Microseconds a call, of each function's own time:`);
-for (const [name, microseconds] of selfTimes(profile).slice(0, 45)) console.log(`${(microseconds / calls).toFixed(1).padStart(8)}  ${name}`);
+for (const [name, microseconds] of selfTimes(profile).slice(0, 60))
+  console.log(`${(microseconds / calls).toFixed(1).padStart(8)}  ${name}`);
 await stage.stop();
 process.exit(0);

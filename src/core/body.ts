@@ -49,7 +49,8 @@ export async function readRequestBytes(request: Request, limit: number): Promise
 }
 
 export function mediaTypeOf(headers: Headers): string {
-  return (headers.get("content-type") ?? "").split(";", 1)[0]?.trim().toLowerCase() ?? "";
+  const type = headers.get("content-type") ?? "";
+  return type === "application/json" ? type : (type.split(";", 1)[0]?.trim().toLowerCase() ?? "");
 }
 
 /** What `curl -d` and `fetch` send when nobody chose a type. */

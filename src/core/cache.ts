@@ -35,6 +35,9 @@ export class BoundedMap<Value> {
 const REFRESH_AFTER_MS = 5 * SECOND;
 export const SETTINGS_LIFETIME_MS = 10 * SECOND;
 
+/** It comes out of the settings' own lifetime, so that the two together keep to it. */
+const DERIVED_LIFETIME_MS = 200;
+
 let generation = 0;
 
 /** Makes a change take effect at once in this isolate. Other isolates see it when their copies run out. */
@@ -67,7 +70,7 @@ export class SettingsCache<Value> {
     const setting = this.#settings.get(key);
     if (setting?.generation !== generation) return this.#reload(key, load);
     const age = Date.now() - setting.loadedAt;
-    if (age >= SETTINGS_LIFETIME_MS) return this.#reload(key, load);
+    if (age >= SETTINGS_LIFETIME_MS - DERIVED_LIFETIME_MS) return this.#reload(key, load);
     if (age >= REFRESH_AFTER_MS && !setting.isRefreshing) {
       setting.isRefreshing = true;
       runtime.defer(this.#reload(key, load));
@@ -82,5 +85,26 @@ export class SettingsCache<Value> {
     if (value === undefined || value === null) this.#settings.delete(key);
     else this.#settings.set(key, { value, ...stamp }, this.#weigh(value));
     return value;
+  }
+}
+
+/** What was worked out from settings a moment ago. Under load it saves each call a dozen lookups, and their awaits. */
+export class DerivedCache<Value> {
+  #values = new Map<string, Value>();
+  #generation = 0;
+  #since = 0;
+
+  get(key: string, derive: () => Promise<Value>): Value | Promise<Value> {
+    const now = Date.now();
+    if (this.#generation !== generation || Math.abs(now - this.#since) >= DERIVED_LIFETIME_MS) {
+      [this.#values, this.#generation, this.#since] = [new Map(), generation, now];
+    }
+    const values = this.#values;
+    if (values.has(key)) return values.get(key) as Value;
+    // One that takes long lands in a map that has been dropped.
+    return derive().then((value) => {
+      values.set(key, value);
+      return value;
+    });
   }
 }

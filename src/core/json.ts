@@ -132,7 +132,8 @@ function findMember(text: string, root: unknown, marks: number[], name: string):
   if (!isObject(root) || !Object.hasOwn(root, name)) return undefined;
   for (let index = 0; index + 2 < marks.length; index += 2) {
     const [before = 0, colon = 0, after = 0] = [marks[index], marks[index + 1], marks[index + 2]];
-    if (JSON.parse(text.slice(before + 1, colon)) === name) {
+    const key = text.slice(before + 1, colon);
+    if ((key.includes("\\") ? JSON.parse(key) : key.trim().slice(1, -1)) === name) {
       return { text: text.slice(colon + 1, after).trim(), value: root[name] };
     }
   }

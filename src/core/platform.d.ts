@@ -33,3 +33,8 @@ declare module "*.txt" {
   const text: string;
   export default text;
 }
+
+/** The part of Node's API that is used. The Worker's compatibility date turns it on. */
+declare module "node:zlib" {
+  export function gzipSync(bytes: Uint8Array, options: { level: number }): Uint8Array;
+}

@@ -58,8 +58,7 @@ async function serve(c: Context, route: Route, hooks: RouterHooks): Promise<Resp
       route,
       await route.handle(context, { subject, query, body, document: document as ParsedJson }),
     );
-    const isDryRun = [query, body].some((input) => isObject(input) && input.dry_run === true);
-    if ((changesSettings || route.isAudited) && !isDryRun) {
+    if ((changesSettings || route.isAudited) && !isDryRun(query) && !isDryRun(body)) {
       // The change has been made, and its answer may hold a secret that is shown only once.
       await hooks.audit({ route, context, body: document?.value, response }).catch(reportFault);
     }
@@ -67,6 +66,10 @@ async function serve(c: Context, route: Route, hooks: RouterHooks): Promise<Resp
   } finally {
     if (changesSettings) forgetSettings();
   }
+}
+
+function isDryRun(input: unknown): boolean {
+  return isObject(input) && input.dry_run === true;
 }
 
 class RequestContext implements RouteContext {

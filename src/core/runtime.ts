@@ -71,6 +71,11 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
+/** A call needs three of these, and the runtime's own formatting is slow, so it is asked once a second. */
+let lastSecond = { start: Number.NaN, text: "" };
+
 export function isoTime(ms: number = Date.now()): string {
-  return new Date(ms).toISOString();
+  const start = Math.floor(ms / 1000) * 1000;
+  if (start !== lastSecond.start) lastSecond = { start, text: new Date(start).toISOString().slice(0, -4) };
+  return `${lastSecond.text}${String(Math.floor(ms - start)).padStart(3, "0")}Z`;
 }

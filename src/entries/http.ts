@@ -1,4 +1,4 @@
-import { app, errorResponse } from "../app.ts";
+import { errorResponse, route } from "../app.ts";
 import { discardBody } from "../core/body.ts";
 import { type Env, requireConfiguration } from "../core/runtime.ts";
 import { migrate } from "../registry/migrate.ts";
@@ -20,7 +20,7 @@ export async function serve(
 ): Promise<Response> {
   try {
     if (env !== readyEnv) await getReady(env);
-    const response = await app.fetch(request, env, context as ExecutionContext);
+    const response = await route(request, env, context as ExecutionContext);
     if (response.status >= 400) await discardBody(request).catch(() => {});
     return response;
   } catch (error) {

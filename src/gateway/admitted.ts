@@ -19,7 +19,7 @@ export interface Admitted {
 /** What every repeat of a keyed call shares with the first. */
 export type Identity = Pick<Transaction, "id" | "request_id" | "created_at">;
 
-export async function keyOf({ named, target, options, transaction }: Admitted): Promise<Keyed | undefined> {
+export function keyOf({ named, target, options, transaction }: Admitted): Promise<Keyed> | undefined {
   if (options.idempotencyKey === undefined) return undefined;
   const request = [
     named,

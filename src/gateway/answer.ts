@@ -1,4 +1,4 @@
-import { jsonResponse, stringifyWith } from "../core/json.ts";
+import { stringifyWith } from "../core/json.ts";
 import { problemResponse } from "../core/problem.ts";
 import type { Transaction } from "../ledger/transaction.ts";
 import type { Outcome } from "../outbound/call.ts";
@@ -11,12 +11,24 @@ const BODILESS_STATUSES = [204, 205];
 
 /** What the client gets for a finished transaction: the validated reply, or the problem. */
 export function answerOf(transaction: Transaction): Response {
-  const answer = bodyOf(transaction);
-  answer.headers.set(
-    "server-timing",
-    `handler;dur=${transaction.attempts.reduce((sum, attempt) => sum + attempt.duration_ms, 0)}`,
-  );
-  return answer;
+  const { id, request_id, response_id, response_type: type, response_status: status, error } = transaction;
+  const timing = `handler;dur=${transaction.attempts.reduce((sum, attempt) => sum + attempt.duration_ms, 0)}`;
+  if (status === undefined) {
+    const problem = problemResponse(error ?? { code: "conflict", detail: "The call was canceled." }, id);
+    problem.headers.set("server-timing", timing);
+    return problem;
+  }
+  const headers: Record<string, string> = {
+    "content-type": "application/json",
+    "ringback-transaction": id,
+    "ringback-response-type": type ?? "",
+    "server-timing": timing,
+  };
+  const xml = transaction.response_is_xml && transaction.response;
+  // The document is a vendor's, and a browser must not run what it may hold.
+  if (xml) Object.assign(headers, { "content-type": XML_MEDIA_TYPE, "content-security-policy": "sandbox" });
+  const body = xml ? bareXml(xml) : stringifyWith({ type, request_id, response_id }, { payload: transaction.response });
+  return new Response(body, { status: BODILESS_STATUSES.includes(status) ? 200 : status, headers });
 }
 
 /** Always an envelope, with what the peer needs to treat it as a handler's own answer. */
@@ -25,20 +37,6 @@ export function answerToPeer(transaction: Transaction, last: Outcome | undefined
   if (last?.reply) answer.headers.set(CHAIN_HEADERS.status, String(last.reply.status));
   if (last?.retryAfter) answer.headers.set("retry-after", last.retryAfter);
   return answer;
-}
-
-function bodyOf(transaction: Transaction): Response {
-  const { id, request_id, response_id, response_type: type, response_status: status, error } = transaction;
-  if (status === undefined) return problemResponse(error ?? { code: "conflict", detail: "The call was canceled." }, id);
-  const answerStatus = BODILESS_STATUSES.includes(status) ? 200 : status;
-  const headers = { "ringback-transaction": id, "ringback-response-type": type ?? "" };
-  if (transaction.response_is_xml && transaction.response) {
-    // The document is a vendor's, and a browser must not run what it may hold.
-    const xmlHeaders = { "content-type": XML_MEDIA_TYPE, "content-security-policy": "sandbox", ...headers };
-    return new Response(bareXml(transaction.response), { status: answerStatus, headers: xmlHeaders });
-  }
-  const body = stringifyWith({ type, request_id, response_id }, { payload: transaction.response });
-  return jsonResponse(body, answerStatus, headers);
 }
 
 export function withCallHeaders(response: Response, callback: Callback, startedAt: number): Response {

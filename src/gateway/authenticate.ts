@@ -18,13 +18,13 @@ export function bearerOf(headers: Headers): string | undefined {
 }
 
 /** Who is asking: by a key, by an access token, or by a signature. */
-export async function authenticate(runtime: Runtime, request: Request): Promise<Caller> {
-  const header = request.headers.get("authorization") ?? "";
+export function authenticate(runtime: Runtime, request: Request): Promise<Caller> {
   const bearer = bearerOf(request.headers);
   if (bearer)
     return /^eyJ.*\./.test(bearer) && bearer !== runtime.env.RINGBACK_ADMIN_TOKEN
       ? callerOfAccessToken(runtime, bearer)
       : callerOfKey(runtime, bearer);
+  const header = request.headers.get("authorization") ?? "";
   if (/^Ringback-HMAC /i.test(header)) return callerOfSignature(runtime, request, header);
   // PowerAuth's clients use Basic. The key is the password, and any user name will do.
   const basic = parseBasic(header);

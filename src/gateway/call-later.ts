@@ -1,7 +1,7 @@
 import type { Env, Runtime } from "../core/runtime.ts";
 import { ledgerOfId, ledgerOfKey, newTransactionId } from "../ledger/address.ts";
 import { conceal } from "../ledger/conceal.ts";
-import { enqueue } from "../ledger/enqueue.ts";
+import { enqueueTogether } from "../ledger/enqueue.ts";
 import type { Transaction } from "../ledger/transaction.ts";
 import { acceptedResponse } from "../ledger/view.ts";
 import { type Admitted, type Identity, keyOf } from "./admitted.ts";
@@ -26,7 +26,7 @@ export async function callLater({ env }: Runtime, call: Admitted): Promise<Respo
   const { identity, isRepeat } = await identityOf(env, call);
   // A repeat stores it again, under the same id: that changes nothing, unless the first died between the two steps.
   const transaction: Transaction = { ...call.transaction, ...identity, ordering_key: call.options.orderingKey };
-  await enqueue(env, app, callback, await conceal(env, transaction, contract));
+  await enqueueTogether(env, app, callback, await conceal(env, transaction, contract));
   const answer = acceptedResponse(identity.id);
   answer.headers.set("preference-applied", "respond-async");
   return isRepeat ? markReplayed(answer) : answer;

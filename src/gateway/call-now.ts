@@ -15,8 +15,8 @@ import { type Keyed, markReplayed, reserve } from "./idempotency.ts";
 
 /** The synchronous call. Without an idempotency key it awaits the handler and no store. */
 export async function callNow(runtime: Runtime, call: Admitted): Promise<Response> {
-  const key = await keyOf(call);
-  if (key) return callOnce(runtime, call, key);
+  const key = keyOf(call);
+  if (key) return callOnce(runtime, call, await key);
   const { answer, logged } = await callHandler(runtime, call, call.transaction);
   logLater(runtime, logged);
   return answer;
@@ -28,8 +28,9 @@ async function callHandler(
   opened: Transaction,
 ): Promise<{ answer: Response; logged: Transaction }> {
   const { callback, contract, handlers } = target;
-  const forwarded = chain && { via: chain.via, callingApp: chain.callingApp, forwardedCredentials: chain.credentials };
-  const call = { ...callOf(opened, target, installation), ...forwarded };
+  const call = callOf(opened, target, installation);
+  if (chain)
+    Object.assign(call, { via: chain.via, callingApp: chain.callingApp, forwardedCredentials: chain.credentials });
   const timeoutMs = Math.min(callback.settings.timeout_ms, chain?.timeoutMs ?? Number.POSITIVE_INFINITY);
   const dispatched = await dispatch(runtime, call, handlers, synchronousRules(call, timeoutMs));
   const outcomes = "outcomes" in dispatched ? dispatched.outcomes : [];
@@ -40,7 +41,7 @@ async function callHandler(
   finished.finished_at = isoTime();
   const logged = await conceal(runtime.env, finished, contract, outcomes);
   // The client gets the real payload, but not a credential that the handler quoted in its error.
-  const shown = { ...finished, error: logged.error };
+  const shown = logged === finished ? finished : { ...finished, error: logged.error };
   return { answer: chain ? answerToPeer(shown, outcomes.at(-1)) : answerOf(shown), logged };
 }
 

@@ -1,11 +1,9 @@
 import { callerName } from "../core/caller.ts";
-import { formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { Problem } from "../core/problem.ts";
 import type { RouteContext } from "../core/route.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import { conceal } from "../ledger/conceal.ts";
 import { logLater } from "../ledger/log-buffer.ts";
-import { requirePermission } from "../ledger/permission.ts";
 import { needsApproval } from "../ledger/reopen.ts";
 import { openTransaction, type Transaction } from "../ledger/transaction.ts";
 import type { Target } from "../registry/target.ts";
@@ -17,7 +15,7 @@ import { callNow } from "./call-now.ts";
 import { chainOf } from "./chain.ts";
 import { callOptionsOf, traceparentOf } from "./options.ts";
 import { checkPayload, readPayload } from "./payload.ts";
-import { requireCallable, resolveTarget } from "./resolve.ts";
+import { permitCall, requireCallable, resolveCall } from "./resolve.ts";
 
 /** Approval belongs to the passkeys, a feature above this one, which therefore hands in its part. */
 export type HoldForApproval = (
@@ -34,8 +32,7 @@ export async function handleCall(
 ): Promise<Response> {
   const { headers } = request;
   const startedAt = Date.now();
-  const reference = parseCallbackReference(param("cti"));
-  const target = await resolveTarget(runtime, caller, reference);
+  const { named, target } = await resolveCall(runtime, caller, param("cti"));
   const transaction = openTransaction(target, {
     mode: "sync",
     caller: callerName(caller),
@@ -49,11 +46,11 @@ export async function handleCall(
     transaction.tenant_id = actingTenant(caller, headers.get("ringback-tenant"));
     const chain = chainOf(runtime.env, caller, headers, options);
     if (chain) Object.assign(transaction, { request_id: chain.requestId, is_from_peer: true });
-    const installation = chain ? undefined : await requirePermission(runtime, transaction, target.callback);
+    const installation = chain ? undefined : await permitCall(runtime, transaction, target.callback);
     const payload = await readPayload(target.contract, request);
     transaction.request = payload.text;
     await checkPayload(target.contract, payload);
-    const call = { named: formatSegment(reference), target, installation, options, chain, transaction };
+    const call = { named, target, installation, options, chain, transaction };
     const answer = await carryOut(runtime, call, hold);
     return withCallHeaders(answer, target.callback, startedAt);
   } catch (error) {

@@ -34,7 +34,7 @@ async function readXml(request: Request): Promise<JsonDocument> {
   }
 }
 
-export async function payloadFaults({ request }: Contract, payload: JsonDocument): Promise<Fault[]> {
+export function payloadFaults({ request }: Contract, payload: JsonDocument): Fault[] | Promise<Fault[]> {
   if (request) return request.rule?.check(payload) ?? [];
   const isEmpty = isObject(payload.value) && Object.keys(payload.value).length === 0;
   return isEmpty ? [] : [{ pointer: "", message: "it must be empty or {}, since the callback declares no request" }];

@@ -1,13 +1,38 @@
+import { DerivedCache } from "../core/cache.ts";
 import { type Caller, callerName, managesOrIs } from "../core/caller.ts";
-import { appCodeOf, type CallbackReference, formatSegment } from "../core/cti.ts";
+import { appCodeOf, type CallbackReference, formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
+import { requirePermission } from "../ledger/permission.ts";
+import type { Transaction } from "../ledger/transaction.ts";
 import { type Callback, findVersions } from "../registry/callbacks/store.ts";
+import type { Installation } from "../registry/installations.ts";
 import { covers, sharesWith } from "../registry/shares.ts";
 import { type Target, targetAmong } from "../registry/target.ts";
+import type { Admitted } from "./admitted.ts";
+
+const resolved = new DerivedCache<Pick<Admitted, "named" | "target">>();
+const permitted = new DerivedCache<Installation | undefined>();
+
+export function resolveCall(runtime: Runtime, caller: Caller, cti: string): ReturnType<typeof resolved.get> {
+  return resolved.get(`${caller.kind} ${caller.id} ${cti}`, async () => {
+    const reference = parseCallbackReference(cti);
+    return { named: formatSegment(reference), target: await resolveTarget(runtime, caller, reference) };
+  });
+}
+
+/** `requirePermission` for a direct call, which depends on nothing else of its transaction. */
+export function permitCall(
+  runtime: Runtime,
+  transaction: Transaction,
+  callback: Callback,
+): ReturnType<typeof permitted.get> {
+  const key = `${transaction.caller} ${callback.id} ${transaction.tenant_id}`;
+  return permitted.get(key, () => requirePermission(runtime, transaction, callback));
+}
 
 /** Finds the callback that a CTI means to this caller. One that the caller may not use is a 404, like one that is not there. */
-export async function resolveTarget(runtime: Runtime, caller: Caller, reference: CallbackReference): Promise<Target> {
+async function resolveTarget(runtime: Runtime, caller: Caller, reference: CallbackReference): Promise<Target> {
   const isOwner = managesOrIs(caller, appCodeOf(reference));
   const shares =
     caller.kind === "app" && !isOwner ? await sharesWith(runtime, caller.id, appCodeOf(reference), reference.name) : [];

@@ -1,9 +1,13 @@
+import { gzipSync } from "node:zlib";
 import { HOUR } from "../core/limits.ts";
 import { isoTime } from "../core/runtime.ts";
 import { firstIdAt } from "./address.ts";
 import { type Journal, SEGMENT_BYTES } from "./journal.ts";
 
 const MAX_SEGMENTS_A_RUN = 50;
+
+/** The Ledger serves nobody while it compresses, and R2's bytes are cheap. `CompressionStream` has no such setting. */
+const FASTEST = 1;
 
 /** Of the 10 GB that a Durable Object can hold. Beyond it the oldest transactions go early, and new ones still fit. */
 const MAX_DATABASE_BYTES = 8e9;
@@ -21,8 +25,7 @@ export async function archiveBatches(
     // The key depends only on where the segment begins, so a put whose success was lost is overwritten, not orphaned.
     const name = String(segment.firstPart).padStart(12, "0");
     const key = `transactions/v1/${ledger}/${isoTime(segment.oldestAt).slice(0, 10)}/${name}.ndjson.gz`;
-    const gzipped = new Blob([segment.bytes]).stream().pipeThrough(new CompressionStream("gzip"));
-    await bucket.put(key, await new Response(gzipped).arrayBuffer(), {
+    await bucket.put(key, gzipSync(segment.bytes, { level: FASTEST }), {
       httpMetadata: { contentType: "application/gzip" },
     });
     journal.markArchived(segment, key);

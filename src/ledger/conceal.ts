@@ -26,16 +26,7 @@ export async function conceal(
     request === undefined ? undefined : contract.request?.rule?.mask?.(request, status === "rejected");
   const maskedResponse = response === undefined ? undefined : outcomes.at(-1)?.reply?.rule?.mask?.(response, false);
   // A refused payload has had all its unknown values masked, which are no secrets to look for in our own messages.
-  const secrets =
-    status === "rejected"
-      ? []
-      : [
-          ...outcomes.flatMap((outcome) => outcome.credentials),
-          ...(maskedRequest?.secrets ?? []),
-          ...(maskedResponse?.secrets ?? []),
-        ]
-          .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
-          .slice(0, MAX_SECRETS);
+  const secrets = status === "rejected" ? [] : secretsAmong(outcomes, maskedRequest?.secrets, maskedResponse?.secrets);
 
   const shownRequest = maskedRequest?.text ?? request;
   const shownResponse = response && withoutSecretStrings(maskedResponse?.text ?? response, secrets);
@@ -63,12 +54,21 @@ export async function conceal(
   };
 }
 
+function secretsAmong(outcomes: Outcome[], ofRequest: string[] = [], ofResponse: string[] = []): string[] {
+  const all = outcomes.reduce<string[]>((sent, { credentials }) => sent.concat(credentials), []);
+  return all
+    .concat(ofRequest, ofResponse)
+    .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
+    .slice(0, MAX_SECRETS);
+}
+
 export async function reveal(env: Env, { sealed, ...transaction }: Transaction): Promise<Transaction> {
   return sealed ? { ...transaction, ...JSON.parse(await unseal(env, transaction.id, sealed)) } : transaction;
 }
 
 function withoutSecretStrings(json: string, secrets: string[]): string {
-  const present = secrets.map(inJson).filter((secret) => json.includes(secret));
+  // Without a backslash the text holds no escape, so a secret could stand there only as it is.
+  const present = (json.includes("\\") ? secrets.map(inJson) : secrets).filter((secret) => json.includes(secret));
   if (present.length === 0) return json;
   return json.replace(STRING_OR_NUMBER, (literal) =>
     present.some((secret) => literal.includes(secret)) ? `"${MASK}"` : literal,

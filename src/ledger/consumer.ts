@@ -1,6 +1,6 @@
 import { SECOND } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
-import { isoTime, type Runtime, reportFault, sleep } from "../core/runtime.ts";
+import { isoTime, type Runtime, reportFault } from "../core/runtime.ts";
 import type { Outcome } from "../outbound/call.ts";
 import { dispatch } from "../outbound/dispatch.ts";
 import { ledgerOfId, withLedger } from "./address.ts";
@@ -11,10 +11,13 @@ import { leaseMsOf } from "./enqueue.ts";
 import type { DueMessage } from "./queue.ts";
 import { callOf, reopen } from "./reopen.ts";
 import { backoffMs, retryAfterMs } from "./retry-policy.ts";
+import { Together } from "./together.ts";
 import { finished, stopped, type Transaction, toStored, wasDelivered, withOutcomes } from "./transaction.ts";
 
-/** Outcomes that come this close together are reported in one call. */
-const GATHER_MS = 10;
+const settling = new Together<Settlement, void>(async (ledger, settlements) => {
+  await ledger.settle(settlements);
+  return settlements.map(() => undefined);
+});
 
 /** Left between the end of an attempt and the end of its lease, so that no delivery is ever in flight twice. */
 const SAFETY_MS = SECOND;
@@ -33,13 +36,11 @@ async function deliverAll(runtime: Runtime, ids: string[]): Promise<void> {
   if (!name) return;
   const claimedAt = Date.now();
   const leases = await withLedger(runtime.env, name, (ledger) => ledger.claim(ids));
-  const unreported: Settlement[] = [];
-  let running = leases.length;
   const run = async (lease: Lease): Promise<void> => {
-    unreported.push(await deliver(runtime, lease, claimedAt + lease.durationMs - SAFETY_MS));
-    if (--running > 0) await sleep(GATHER_MS);
-    const settlements = unreported.splice(0);
-    if (settlements.length > 0) await withLedger(runtime.env, name, (ledger) => ledger.settle(settlements));
+    const settlement = await deliver(runtime, lease, claimedAt + lease.durationMs - SAFETY_MS);
+    const stored =
+      "finished" in settlement ? settlement.finished : "retry" in settlement ? settlement.retry : undefined;
+    await settling.send(runtime.env, name, settlement, stored?.line.length ?? 0);
   };
   await Promise.all(leases.map((lease) => run(lease).catch(reportFault)));
 }

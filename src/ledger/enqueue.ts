@@ -6,6 +6,9 @@ import type { Callback } from "../registry/callbacks/store.ts";
 import { ledgerOfId, withLedger } from "./address.ts";
 import { announce } from "./announce.ts";
 import type { Delivery } from "./backlog.ts";
+import type { Admission } from "./deliveries.ts";
+import type { Ledger } from "./ledger.ts";
+import { Together } from "./together.ts";
 import { shortCallbackId, type Transaction, toStored } from "./transaction.ts";
 
 /** What a lease allows beyond the handler's timeout, for loading settings and reporting back. */
@@ -53,4 +56,25 @@ export async function recordOnce(runtime: Runtime, transaction: Transaction): Pr
     ledger.recordOnce(toStored(transaction)),
   );
   if (isNew) announce(runtime, transaction);
+}
+
+// A single one goes by the older method, which a Ledger that a deploy has not reached yet has too.
+const accepting = new Together<Parameters<Ledger["accept"]>, Admission>(async (ledger, all) =>
+  all[0] && all.length === 1 ? [await ledger.accept(...all[0])] : ledger.acceptEach(all),
+);
+
+/**
+ * As `enqueue`, in one commit with other requests' calls. Not for an object with writes of its own, since the runtime
+ * holds back only that object's messages until those are on disk.
+ */
+export async function enqueueTogether(
+  env: Env,
+  app: AppRow,
+  callback: Callback,
+  transaction: Transaction,
+): Promise<void> {
+  const delivery = toDelivery(transaction, callback);
+  const name = ledgerOfId(transaction.id) as string;
+  if ((await accepting.send(env, name, [delivery, app.max_backlog], delivery.line.length)) === "full")
+    throw backlogFull(app);
 }

@@ -89,6 +89,10 @@ export class Ledger extends DurableObject<Env> {
     return this.#deliveries.accept(delivery, maxBacklog, Date.now());
   }
 
+  acceptEach(deliveries: Parameters<Ledger["accept"]>[]): Admission[] {
+    return deliveries.map((delivery) => this.accept(...delivery));
+  }
+
   /** Makes finished transactions pending again. `readSize` is the size of the line that was read, to tell that it still stands. */
   revive(revivals: { delivery: Delivery; readSize: number }[], maxBacklog: number): (Admission | "changed")[] {
     this.#pumpSoon();

@@ -77,19 +77,31 @@ export interface Stored {
 
 export function openTransaction(
   { app, callback }: Pick<Target, "app" | "callback">,
-  origin: Pick<Transaction, "mode" | "caller" | "tenant_id" | "traceparent">,
+  { mode, caller, tenant_id, traceparent }: Pick<Transaction, "mode" | "caller" | "tenant_id" | "traceparent">,
 ): Transaction {
   const now = Date.now();
   const id = newTransactionId(homeLedger(app.ledger_key), now);
+  // Every field that a plain call will fill in has its place from the start, so that copies of it keep one fast shape.
   return {
     v: 1,
     id,
     created_at: isoTime(now),
+    finished_at: undefined,
     callback_id: callback.id,
+    tenant_id,
+    caller,
+    mode,
     status: "pending",
     request_id: crypto.randomUUID(),
+    traceparent,
+    request: undefined,
+    response: undefined,
+    response_type: undefined,
+    response_status: undefined,
+    response_id: undefined,
+    response_is_xml: undefined,
+    error: undefined,
     attempts: [],
-    ...origin,
   };
 }
 
@@ -122,7 +134,8 @@ export function finished(transaction: Transaction): Transaction {
 }
 
 export function appOf({ callback_id }: Transaction): string {
-  return shortCallbackId(callback_id).split(".", 2).join(".");
+  const start = callback_id.indexOf("~") + 1;
+  return callback_id.slice(start, callback_id.indexOf(".", callback_id.indexOf(".", start) + 1));
 }
 
 /** The app that made this call, if it is another than the one called. */
@@ -153,7 +166,7 @@ export function withOutcomes(transaction: Transaction, outcomes: Outcome[]): Tra
     response_id: reply?.responseId,
     response_is_xml: reply?.rule?.isXml || undefined,
     error: attempt.error ?? undefined,
-    attempts: [...transaction.attempts, ...outcomes.map((outcome) => outcome.attempt)].slice(-MAX_ATTEMPTS_KEPT),
+    attempts: transaction.attempts.concat(outcomes.map((outcome) => outcome.attempt)).slice(-MAX_ATTEMPTS_KEPT),
   };
 }
 

@@ -5,7 +5,7 @@ import { isoTime, type Runtime } from "../core/runtime.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import { type Handler, isOwnHandler } from "../registry/handlers/store.ts";
 import type { Call, Outcome } from "./call.ts";
-import { authorizationFor, secretsSent, transportFor } from "./credentials.ts";
+import { authorizationFor, secretsSent, transportWith } from "./credentials.ts";
 import { readPeerAnswer } from "./peer.ts";
 import { checkReply, MAX_REPLY_BYTES, type Verdict } from "./reply.ts";
 import { buildRequest } from "./request.ts";
@@ -26,7 +26,7 @@ export async function attempt(runtime: Runtime, call: Call, handler: Handler, de
     wasAbsent: "failure" in answer && answer.isAbsent,
     isTransient: failure !== undefined && isTransient(failure, isDeclared),
     isGone: answer.status === 410 && !isDeclared && isOwnHandler(handler),
-    retryAfter: "failure" in answer ? undefined : (answer.headers.get("retry-after") ?? undefined),
+    retryAfter: !failure || "failure" in answer ? undefined : (answer.headers.get("retry-after") ?? undefined),
     attempt: {
       handler_id: handler.id,
       started_at: isoTime(startedAt),
@@ -44,16 +44,17 @@ async function exchange(
   handler: Handler,
   deadline: number,
 ): Promise<{ answer: Received | Lost; credentials: string[] }> {
-  const transport = await transportFor(runtime, handler, deadline);
+  const transport =
+    handler.certificate === null ? { deadline } : await transportWith(runtime, handler.certificate, handler, deadline);
   if ("code" in transport) return { answer: { failure: transport }, credentials: [] };
-  const { secrets: credentials, ...request } = await buildRequest(runtime.env, call, handler, deadline);
+  const { url, headers, body, secrets: credentials } = await buildRequest(runtime.env, call, handler, deadline);
   let rejected: string | undefined;
   for (;;) {
     const authorization = await authorizationFor(runtime, handler, transport, rejected);
     if (typeof authorization === "object") return { answer: { failure: authorization }, credentials };
-    if (authorization) request.headers.authorization = authorization;
+    if (authorization) headers.authorization = authorization;
     credentials.push(...secretsSent(handler, authorization));
-    const outgoing = { ...request, maxReplyBytes: MAX_REPLY_BYTES };
+    const outgoing = { url, headers, body, maxReplyBytes: MAX_REPLY_BYTES };
     const answer = await (handler.tunnel
       ? postThroughTunnel(runtime.env, handler, deadline, outgoing)
       : post(transport, outgoing));
@@ -63,7 +64,7 @@ async function exchange(
   }
 }
 
-async function judge(call: Call, handler: Handler, received: Received): Promise<Verdict> {
+function judge(call: Call, handler: Handler, received: Received): Verdict | Promise<Verdict> {
   if (!handler.peer) return checkReply(call, handler.format, received);
   const answer = readPeerAnswer(received);
   return "code" in answer ? { failure: answer } : checkReply(call, "envelope", answer);

@@ -4,35 +4,35 @@ import type { Failure } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { certificateBinding, grantedCertificates } from "../registry/certificates.ts";
 import type { Handler } from "../registry/handlers/store.ts";
-import { gatewayToken } from "./gateway-token.ts";
+import { gatewayAuthorization } from "./gateway-token.ts";
 import { accessToken } from "./oauth.ts";
 import type { Transport } from "./send.ts";
 
 /** The `Authorization` header for a handler. `rejected` is one that it has just answered with 401. */
-export async function authorizationFor(
+export function authorizationFor(
   runtime: Runtime,
   handler: Handler,
   transport: Transport,
   rejected?: string,
-): Promise<string | undefined | Failure> {
+): string | undefined | Promise<string | Failure> {
   const { auth } = handler.secrets;
   switch (auth.type) {
     case "none":
       return undefined;
     case "jwt":
-      return `Bearer ${await gatewayToken(runtime, handler.app_code)}`;
+      return gatewayAuthorization(runtime, handler.app_code);
     case "basic":
       return basicAuthorization(auth.username, auth.password);
     case "bearer":
       return `Bearer ${auth.token}`;
     case "oauth2": {
-      const token = await accessToken(
+      const token = accessToken(
         `${handler.id}/${handler.revision}`,
         auth,
         transport,
         rejected && credentialOf(rejected),
       );
-      return typeof token === "string" ? `Bearer ${token}` : token;
+      return token.then((given) => (typeof given === "string" ? `Bearer ${given}` : given));
     }
   }
 }
@@ -47,12 +47,12 @@ export function secretsSent({ secrets: { auth, headers } }: Handler, authorizati
 }
 
 /** The grant is checked on every call, so that taking it back stops the certificate's use. */
-export async function transportFor(
+export async function transportWith(
   runtime: Runtime,
-  { certificate, app_code }: Handler,
+  certificate: string,
+  { app_code }: Handler,
   deadline: number,
 ): Promise<Transport | Failure> {
-  if (certificate === null) return { deadline };
   const isGranted = (await grantedCertificates(runtime, vendorOf(app_code))).includes(certificate);
   const fetcher = isGranted ? certificateBinding(runtime.env, certificate) : undefined;
   return fetcher

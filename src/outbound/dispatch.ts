@@ -53,7 +53,10 @@ export async function dispatch(
     // A developer who tests through a tunnel wants every call there, and none passed on to a deployed handler.
     const handler = untried.find(isTestTunnel) ?? (load.choose(untried, rules.canRepeat) as Handler);
     untried = untried.filter((other) => other !== handler);
-    const outcome = await attemptWithinLimits(runtime, load, call, handler, { deadline, lane: rules.lane });
+    const hasLimit = handler.max_concurrency !== null || handler.rate_per_second !== null;
+    const outcome = await (hasLimit
+      ? attemptWithinLimits(runtime, load, call, handler, { deadline, lane: rules.lane })
+      : measuredAttempt(runtime, load, call, handler, deadline));
     if (typeof outcome === "number") {
       waits.push(outcome);
       continue;
@@ -76,7 +79,7 @@ function isTestTunnel({ tunnel }: Handler): boolean {
   return tunnel?.isLive === false;
 }
 
-/** Gives how long to wait if the handler is at a limit. Only a handler with a limit costs a round trip to the Pool. */
+/** Gives how long to wait if the handler is at a limit. It costs a round trip to the Pool. */
 async function attemptWithinLimits(
   runtime: Runtime,
   load: AppLoad,
@@ -85,7 +88,6 @@ async function attemptWithinLimits(
   { deadline, lane }: { deadline: number; lane?: string },
 ): Promise<Outcome | number> {
   const { id: handlerId, app_code, max_concurrency: maxConcurrency, rate_per_second: ratePerSecond } = handler;
-  if (maxConcurrency === null && ratePerSecond === null) return measuredAttempt(runtime, load, call, handler, deadline);
   const lease = {
     id: crypto.randomUUID(),
     lane,

@@ -1,5 +1,5 @@
 import { SignJWT } from "jose";
-import { BoundedMap } from "../core/cache.ts";
+import { BoundedMap, DerivedCache } from "../core/cache.ts";
 import { endpointId } from "../core/cti.ts";
 import { HOUR, MINUTE } from "../core/limits.ts";
 import { publicUrl, type Runtime } from "../core/runtime.ts";
@@ -12,9 +12,14 @@ const REUSED_FOR_MS = 30 * MINUTE;
 const CLOCK_SKEW_MS = MINUTE;
 
 const tokens = new BoundedMap<{ token: string; kid: string; signedAt: number }>(2000);
+const authorizations = new DerivedCache<string>();
 
 /** The JWT for an app's handlers. An RS256 signature costs more than the rest of a call, so each token is reused. */
-export async function gatewayToken(runtime: Runtime, appCode: string): Promise<string> {
+export function gatewayAuthorization(runtime: Runtime, appCode: string): string | Promise<string> {
+  return authorizations.get(appCode, async () => `Bearer ${await gatewayToken(runtime, appCode)}`);
+}
+
+async function gatewayToken(runtime: Runtime, appCode: string): Promise<string> {
   const now = Date.now();
   const key = presentKey(await publishedKeys(runtime), now);
   const known = tokens.get(appCode);

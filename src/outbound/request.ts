@@ -25,12 +25,12 @@ export async function buildRequest(env: Env, call: Call, handler: Handler, deadl
   const tenant = call.forwardedCredentials ?? tenantHeaders(call.tenantCredentials);
   const headers: Record<string, string> = {
     "user-agent": "Ringback",
-    ...handler.secrets.headers,
-    ...tenant.headers,
     "content-type": contentType,
     "ringback-callback": call.callback.id,
     "ringback-tenant": call.tenantId,
   };
+  // A handler's own may replace only the first: the other names are refused when it is saved.
+  Object.assign(headers, handler.secrets.headers, tenant.headers);
   if (call.traceparent) headers.traceparent = call.traceparent;
   if (call.event) headers["ringback-event-depth"] = String(call.event.depth);
   if (call.callingApp) headers[CHAIN_HEADERS.callingApp] = call.callingApp;
@@ -45,9 +45,10 @@ export async function buildRequest(env: Env, call: Call, handler: Handler, deadl
     };
   }
   const signed = await signWebhook(handler.secrets.signing, call.requestId, text, Date.now());
+  headers["idempotency-key"] = call.requestId;
   return {
     url: handler.url,
-    headers: Object.assign(headers, signed.headers, { "idempotency-key": call.requestId }),
+    headers: Object.assign(headers, signed.headers),
     body: signed.bytes,
     secrets,
   };

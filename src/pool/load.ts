@@ -53,6 +53,8 @@ export class AppLoad {
   /** `canRepeat`: a failure of this call would be made good, so it may be used to probe an ejected handler. */
   choose(handlers: Handler[], canRepeat: boolean): Handler | undefined {
     const now = Date.now();
+    const [only] = handlers;
+    if (only && handlers.length === 1 && this.#handlers.size <= 1 && !this.isEjected(only)) return only;
     const candidates = handlers.map((handler): Candidate & { load: HandlerLoad; handler: Handler } => {
       const load = this.#loadOf(handler);
       const { latencyMs, errorRate, breaker } = load;
