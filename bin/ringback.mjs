@@ -13,6 +13,8 @@ const [major, minor] = process.versions.node.split(".").map(Number);
 
 if (major > 22 || (major === 22 && minor >= 19)) {
   module.enableCompileCache();
+  // The launcher below has been killed.
+  process.once("disconnect", () => process.exit(1)).channel?.unref();
   await import(main.href);
 } else {
   const folder = dirname(createRequire(import.meta.url).resolve("node/package.json"));
@@ -22,7 +24,9 @@ if (major > 22 || (major === 22 && minor >= 19)) {
 It brings its own, but the install script of the package "node" has not run. Allow it, then run: npm rebuild node`);
     process.exit(1);
   }
-  const child = spawn(node, [fileURLToPath(import.meta.url), ...process.argv.slice(2)], { stdio: "inherit" });
+  const child = spawn(node, [fileURLToPath(import.meta.url), ...process.argv.slice(2)], {
+    stdio: ["inherit", "inherit", "inherit", "ipc"],
+  });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));
   child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
 }

@@ -18,6 +18,7 @@ const ACCESS = `
   POST /v1/apps/:code/openapi OV
   GET /v1/apps/:code/openapi OVA
   GET /v1/me OVAC*
+  POST /v1/manifests/check OV*
   GET /v1/socket OVAC*
   GET /v1/apps/:code/tunnel OV
   GET / public

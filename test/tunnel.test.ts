@@ -133,4 +133,10 @@ test("a tunnel's settings are checked before it opens", async () => {
     upgrade: "websocket",
   });
   expectProblem(answer, 422, "invalid_request", /serves/);
+  expectProblem(
+    await app.portal("GET", "/tunnel?serves=jbo.v1"),
+    422,
+    "invalid_request",
+    /"jbo.v1", which is no callback/,
+  );
 });

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { formatSegment, mendCti, parseCti, type Segment } from "../core/cti.ts";
 import { completeResponses, noContentType } from "../core/message-types.ts";
-import { pointerTo } from "../core/problem.ts";
-import { explainIssue, parsedText } from "../core/shape.ts";
+import { explainIssue, faultsOfIssues, parsedText } from "../core/shape.ts";
+import { declarationShape } from "../registry/callbacks/declaration.ts";
 import { appPath, type Connection } from "./connection.ts";
 import type { SourceFile } from "./source-file.ts";
 
@@ -58,12 +58,17 @@ function inUse(callbacks: z.output<typeof declared>[]): Declaration[] {
     .sort((a, b) => a.version.localeCompare(b.version, "en", { numeric: true }));
 }
 
+/** Its fields are checked as the gateway would check them. Its schemas are not. */
 export function declarationsIn(manifest: SourceFile): Declaration[] {
-  const result = z
-    .object({ callbacks: z.array(declared).nullish() })
-    .safeParse(manifest.value(), { error: explainIssue });
-  if (result.success) return inUse(result.data.callbacks ?? []);
-  throw manifest.error(result.error.issues.map(({ path, message }) => ({ pointer: pointerTo(path), message })));
+  const callbacksAs = <Shape extends z.ZodType>(shape: Shape): z.output<Shape>[] => {
+    const result = z
+      .object({ callbacks: z.array(shape).nullish() })
+      .safeParse(manifest.value(), { error: explainIssue });
+    if (!result.success) throw manifest.error(faultsOfIssues(result.error.issues));
+    return result.data.callbacks ?? [];
+  };
+  callbacksAs(declarationShape);
+  return inUse(callbacksAs(declared));
 }
 
 /** A vendor's own with their drafts, or what the key can call. */

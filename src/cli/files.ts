@@ -52,7 +52,11 @@ export function writeText(file: string, text: string): void {
   writeFileSync(file, text);
 }
 
+export function dotEnv(): Record<string, string | undefined> {
+  return existsSync(".env") ? parseEnv(readText(".env")) : {};
+}
+
 /** From the environment, or else from this folder's `.env`. */
 export function setting(name: string): string | undefined {
-  return process.env[name] || (existsSync(".env") ? parseEnv(readText(".env"))[name] : undefined) || undefined;
+  return process.env[name] || dotEnv()[name] || undefined;
 }

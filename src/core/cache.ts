@@ -1,4 +1,4 @@
-import { SECOND } from "./limits.ts";
+import { MIB, SECOND } from "./limits.ts";
 import type { Runtime } from "./runtime.ts";
 
 /** A map that drops its oldest entries once their weights add up to more than `capacity`. */
@@ -32,6 +32,7 @@ export class BoundedMap<Value> {
   }
 }
 
+const ENTRY_WEIGHT = 100;
 const REFRESH_AFTER_MS = 5 * SECOND;
 export const SETTINGS_LIFETIME_MS = 10 * SECOND;
 
@@ -59,11 +60,10 @@ interface Setting<Value> {
  */
 export class SettingsCache<Value> {
   readonly #settings: BoundedMap<Setting<Value>>;
-  readonly #weigh: (value: NonNullable<Value>) => number;
 
-  constructor(capacity: number, weigh: (value: NonNullable<Value>) => number = () => 1) {
+  /** `capacity` is in characters of JSON. An isolate has 128 MB for all its caches and requests. */
+  constructor(capacity: number = MIB) {
     this.#settings = new BoundedMap(capacity);
-    this.#weigh = weigh;
   }
 
   get(runtime: Runtime, key: string, load: () => Promise<Value>): Value | Promise<Value> {
@@ -83,7 +83,7 @@ export class SettingsCache<Value> {
     const stamp = { generation, loadedAt: Date.now(), isRefreshing: false };
     const value = await load();
     if (value === undefined || value === null) this.#settings.delete(key);
-    else this.#settings.set(key, { value, ...stamp }, this.#weigh(value));
+    else this.#settings.set(key, { value, ...stamp }, ENTRY_WEIGHT + key.length + JSON.stringify(value).length);
     return value;
   }
 }

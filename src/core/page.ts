@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { invalidField } from "./problem.ts";
 
 export const pageQuery = z.strictObject({
   limit: z.coerce.number().int().min(1).max(1000).default(50),
@@ -30,4 +31,17 @@ export function mapPage<Row, Item>(page: Page<Row>, toItem: (row: Row) => Item):
 /** A page whose items write their own JSON text, as those that hold payloads do. */
 export function pageText<Item>({ items, next_cursor }: Page<Item>, show: (item: Item) => string): string {
   return `{"items":[${items.map((item) => show(item))}],"next_cursor":${JSON.stringify(next_cursor)}}`;
+}
+
+/** For a store that pages by position. */
+export const offsetQuery = pageQuery.extend({ cursor: z.coerce.number().int().min(0).max(1e6).default(0) });
+
+export function toOffsetPage<Item>(items: Item[], { limit, cursor }: z.output<typeof offsetQuery>): Page<Item> {
+  return { items, next_cursor: items.length === limit ? String(cursor + limit) : null };
+}
+
+/** A cursor that is a row's number. */
+export function rowOfCursor(cursor: string): number {
+  if (!/^\d{1,15}$/.test(cursor)) throw invalidField("/cursor", "must be the next_cursor of an earlier page");
+  return Number(cursor);
 }

@@ -79,3 +79,9 @@ export function isoTime(ms: number = Date.now()): string {
   if (start !== lastSecond.start) lastSecond = { start, text: new Date(start).toISOString().slice(0, -4) };
   return `${lastSecond.text}${String(Math.floor(ms - start)).padStart(3, "0")}Z`;
 }
+
+/** Work that is awaited, and that goes on if the client hangs up, so that it is not left half done. */
+export function evenIfAbandoned<Result>(runtime: Runtime, work: Promise<Result>): Promise<Result> {
+  runtime.defer(work.catch(() => {}));
+  return work;
+}

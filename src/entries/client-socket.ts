@@ -1,7 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import { errorResponse } from "../app.ts";
+import { chunks } from "../core/chunks.ts";
 import { type ParsedJson, stringifyWith } from "../core/json.ts";
-import { SECOND } from "../core/limits.ts";
+import { HOUR, SECOND } from "../core/limits.ts";
 import { migrateObject } from "../core/object-storage.ts";
 import { type Env, reportFault } from "../core/runtime.ts";
 import { unseal } from "../core/seal.ts";
@@ -19,6 +20,11 @@ const FORMAT = ["CREATE TABLE watched (id TEXT PRIMARY KEY) WITHOUT ROWID"];
 
 /** A Ledger keeps its watchers in memory, and a notice can be lost on the way. */
 const ASK_AGAIN_AFTER_MS = 10 * SECOND;
+const MAX_ASKED_AGAIN = 5000;
+const TOLD_AT_A_TIME = 3;
+
+/** A deploy drops the socket and tells nobody, so only an alarm finds that the storage can go. */
+const CLEAN_UP_AFTER_MS = HOUR;
 
 /** One client's WebSocket. Each message becomes a request of the HTTP API. */
 export class ClientSocket extends DurableObject<Env> implements Watcher {
@@ -41,7 +47,7 @@ export class ClientSocket extends DurableObject<Env> implements Watcher {
     try {
       document = parseMessage(data);
       asked = askedBy(document);
-      answer = await this.#ask(socket, asked);
+      answer = await this.#ask(socket, asked, document.text.length);
     } catch (error) {
       answer = errorResponse(error);
     }
@@ -52,13 +58,16 @@ export class ClientSocket extends DurableObject<Env> implements Watcher {
   }
 
   async finished(ids: string[]): Promise<void> {
-    await Promise.all(ids.map((id) => this.#tell(id)));
+    for (const some of chunks(ids, TOLD_AT_A_TIME)) await Promise.all(some.map((id) => this.#tell(id)));
   }
 
   override async alarm(): Promise<void> {
     if (!this.#socket) return this.ctx.storage.deleteAll();
-    const rows = this.#watched.exec<{ id: string }>("SELECT id FROM watched").toArray();
-    await this.#watch(rows.map(({ id }) => id));
+    const rows = this.#watched
+      .exec<{ id: string }>(`SELECT id FROM watched ORDER BY id LIMIT ${MAX_ASKED_AGAIN}`)
+      .toArray();
+    await this.ctx.storage.setAlarm(Date.now() + (rows.length > 0 ? ASK_AGAIN_AFTER_MS : CLEAN_UP_AFTER_MS));
+    await this.#askLedgers(rows.map(({ id }) => id));
   }
 
   /** The socket is gone, and nothing else uses this object. */
@@ -80,8 +89,8 @@ export class ClientSocket extends DurableObject<Env> implements Watcher {
     return this.ctx.storage.sql;
   }
 
-  #ask(socket: WebSocket, asked: Asked): Promise<Response> {
-    return this.#turns.run(asked.body?.length ?? 0, async () => {
+  #ask(socket: WebSocket, asked: Asked, chars = 0): Promise<Response> {
+    return this.#turns.run(chars, async () => {
       const { sealed }: SocketKey = socket.deserializeAttachment();
       this.#key ??= await unseal(this.env, this.ctx.id.toString(), sealed);
       return serve(requestOf(this.env, this.#key, asked), this.env, this.ctx);
@@ -91,7 +100,13 @@ export class ClientSocket extends DurableObject<Env> implements Watcher {
   async #watch(ids: string[]): Promise<void> {
     if (ids.length === 0 || !this.#socket) return;
     this.#watched.exec("INSERT OR IGNORE INTO watched SELECT value FROM json_each(?)", JSON.stringify(ids));
-    if ((await this.ctx.storage.getAlarm()) === null) await this.ctx.storage.setAlarm(Date.now() + ASK_AGAIN_AFTER_MS);
+    const askAgainAt = Date.now() + ASK_AGAIN_AFTER_MS;
+    if (((await this.ctx.storage.getAlarm()) ?? Number.POSITIVE_INFINITY) > askAgainAt)
+      await this.ctx.storage.setAlarm(askAgainAt);
+    await this.#askLedgers(ids);
+  }
+
+  async #askLedgers(ids: string[]): Promise<void> {
     for (const [name, own] of Map.groupBy(ids, (id) => ledgerOfId(id) as string)) {
       await withLedger(this.env, name, (ledger) => ledger.watch(own, this.ctx.id.toString()))
         .then((done) => this.finished(done))

@@ -1,15 +1,12 @@
-import { readRequestBytes } from "../core/body.ts";
-import { hmacSha256, importHmacKey, isSameSecret, parseBasic, sha256Hex, utf8 } from "../core/bytes.ts";
-import { type Caller, callerName } from "../core/caller.ts";
-import { MIB, MINUTE } from "../core/limits.ts";
+import { parseBasic } from "../core/bytes.ts";
+import type { Caller } from "../core/caller.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
-import { unseal } from "../core/seal.ts";
 import { keyOfProtocols } from "../core/websocket.ts";
 import { callerOfAccessToken } from "../registry/access-tokens.ts";
-import { callerOfKey, callerOfRow, keyById } from "../registry/keys.ts";
+import { callerOfKey } from "../registry/keys.ts";
 import { callerOfSession, SESSION_HEADER } from "../registry/sessions.ts";
-import { keyed, reserve } from "./idempotency.ts";
+import { callerOfSignature } from "./signed-request.ts";
 
 /** A key or an access token. */
 export function bearerOf(headers: Headers): string | undefined {
@@ -31,47 +28,4 @@ export function authenticate(runtime: Runtime, request: Request): Promise<Caller
   if (basic) return callerOfKey(runtime, basic.password);
   if (request.headers.has(SESSION_HEADER)) return callerOfSession(runtime, request);
   throw new Problem("unauthorized", "Send a key in the header Authorization: Bearer KEY.");
-}
-
-const SIGNED =
-  /^Ringback-HMAC key_id=([\w-]{1,64}), ?timestamp=(\d{1,12}), ?nonce=([\w-]{16,128}), ?signature=([0-9a-f]{64})$/i;
-const WINDOW_MS = 5 * MINUTE;
-const MAX_SIGNED_BYTES = 4 * MIB;
-
-/** Every header that changes what a request does. */
-const SIGNED_HEADERS = ["ringback-tenant", "ringback-user", "ringback-ordering-key", "idempotency-key", "prefer"];
-
-/** Nonces are remembered like idempotency keys, for far longer than the window, in Ledgers of their own. */
-const NONCES = "nonces";
-
-async function callerOfSignature(runtime: Runtime, request: Request, header: string): Promise<Caller> {
-  const refuse = (why: string): Problem => new Problem("unauthorized", why);
-  const [, keyId, timestamp, nonce = "", signature = ""] = SIGNED.exec(header) ?? [];
-  if (!keyId)
-    throw refuse(
-      "Send Authorization: Ringback-HMAC key_id=…, timestamp=…, nonce=…, signature=…, with a nonce of 16 to 128 characters.",
-    );
-  if (Math.abs(Number(timestamp) * 1000 - Date.now()) > WINDOW_MS)
-    throw refuse("The timestamp, in seconds, must be within five minutes of now.");
-  const key = await keyById(runtime, keyId);
-  if (!key?.signing_secret) throw refuse("There is no signing key with this key_id.");
-
-  const { pathname, search } = new URL(request.url);
-  const body = await readRequestBytes(request.clone(), MAX_SIGNED_BYTES);
-  const lines = [
-    request.method,
-    pathname + search,
-    timestamp,
-    nonce,
-    ...SIGNED_HEADERS.map((name) => request.headers.get(name) ?? ""),
-    await sha256Hex(body),
-  ];
-  const secret = utf8(await unseal(runtime.env, `key/${key.id}`, key.signing_secret));
-  const expected = (await hmacSha256(await importHmacKey(secret), utf8(lines.join("\n")))).toHex();
-  if (!isSameSecret(signature.toLowerCase(), expected)) throw refuse("The signature does not match the request.");
-
-  const caller = callerOfRow(key);
-  const { state } = await reserve(runtime.env, await keyed(NONCES, callerName(caller), nonce, []), crypto.randomUUID());
-  if (state !== "first") throw refuse("This nonce has been used. Sign each request anew.");
-  return caller;
 }

@@ -33,19 +33,19 @@ export function callOptionsOf(headers: Headers): CallOptions {
   return {
     isAsync,
     orderingKey,
-    user: userOf(headers),
-    idempotencyKey: keyHeader(headers, "Idempotency-Key"),
+    user: exactHeader(headers, "Ringback-User"),
+    idempotencyKey: exactHeader(headers, "Idempotency-Key"),
   };
 }
 
-function userOf(headers: Headers): string | undefined {
-  const user = keyHeader(headers, "Ringback-User");
-  // Some clients send a header in Latin-1, which would name a user who can never approve.
-  if (user?.includes("\ufffd")) throw new Problem("invalid_request", "Ringback-User must be sent as UTF-8.");
-  return user;
+/** Some clients send a header in Latin-1. Its letters beyond ASCII all read as one, so two keys or users would be confused. */
+export function exactHeader(headers: Headers, name: string): string | undefined {
+  const value = keyHeader(headers, name);
+  if (value?.includes("\ufffd")) throw new Problem("invalid_request", `${name} must be sent as UTF-8.`);
+  return value;
 }
 
-export function keyHeader(headers: Headers, name: string): string | undefined {
+function keyHeader(headers: Headers, name: string): string | undefined {
   const key = headers.get(name) ?? undefined;
   if (key === undefined || (key.length > 0 && key.length <= MAX_KEY_LENGTH)) return key;
   throw new Problem("invalid_request", `${name} must have 1 to ${MAX_KEY_LENGTH} characters.`);

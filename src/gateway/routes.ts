@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CALLER_KINDS } from "../core/caller.ts";
 import { defineRoute, type Route } from "../core/route.ts";
+import { evenIfAbandoned } from "../core/runtime.ts";
 import { acceptedView } from "../ledger/view.ts";
 import { type HoldForApproval, handleCall } from "./call.ts";
 import { CALL_HEADERS } from "./options.ts";
@@ -26,11 +27,7 @@ export const callRoutes = (hold: HoldForApproval): Route[] => [
     answer: z.union([reply, acceptedView, acceptedView.extend({ approval_url: z.string() })]),
     statuses: [200, 202],
     isTraffic: true,
-    handle(context) {
-      const answer = handleCall(context, hold);
-      // A client that hangs up must not take the call's log record with it.
-      context.runtime.defer(answer.catch(() => {}));
-      return answer;
-    },
+    // A client that hangs up must not take the call's log record with it.
+    handle: (context) => evenIfAbandoned(context.runtime, handleCall(context, hold)),
   }),
 ];

@@ -6,7 +6,7 @@ import { defineRoute, type Route } from "../core/route.ts";
 import { ownApp } from "../registry/apps.ts";
 import { ledgerOfId, withLedger } from "./address.ts";
 import { filterShape, toFilter, transactionCursor } from "./filter.ts";
-import { retryManually } from "./manual.ts";
+import { retryCheck, retryManually } from "./manual.ts";
 import { collectMatches, readTransactions, takeBySize } from "./reader.ts";
 import { visibleTransaction } from "./routes.ts";
 import { acceptedResponse, acceptedView, showTransaction, transactionView } from "./view.ts";
@@ -64,6 +64,7 @@ export const deliveryRoutes: Route[] = [
         body.dry_run ? MAX_COUNTED : MAX_RETRIED,
       );
       const refusals: Problem[] = [];
+      const check = retryCheck(runtime);
       let read = 0;
       // Oldest first, so that deliveries with one ordering key line up as they did before.
       for (const left = body.dry_run ? [] : items.toReversed(); left.length > 0; ) {
@@ -72,7 +73,7 @@ export const deliveryRoutes: Route[] = [
           ({ status }) => status === body.status,
         );
         read += transactions.length;
-        refusals.push(...(await retryManually(runtime, app, transactions)));
+        refusals.push(...(await retryManually(runtime, app, transactions, check)));
       }
       const skipped = [...Map.groupBy(refusals, ({ message }) => message)].map(([detail, all]) => ({
         detail,

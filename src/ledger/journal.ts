@@ -1,3 +1,4 @@
+import { chunks } from "../core/chunks.ts";
 import { MIB } from "../core/limits.ts";
 import { joinParts, splitIntoParts } from "./parts.ts";
 import { findLine, type IndexEntry } from "./transaction.ts";
@@ -6,6 +7,7 @@ import { findLine, type IndexEntry } from "./transaction.ts";
 export const SEGMENT_BYTES = MIB;
 
 const MAX_PARTS_OF_A_BATCH = 32;
+const SEGMENTS_AT_A_TIME = 4;
 
 /** The oldest batches that are still here, to be moved to R2 as one object. */
 export interface Segment {
@@ -72,12 +74,17 @@ export class Journal {
       return batch === undefined ? [] : [{ id, batch, source: this.#segmentKey(batch) ?? batch }];
     });
     const found = new Map<string, string>();
-    for (const group of Map.groupBy(located, ({ source }) => source).values()) {
-      const lines = await this.linesAround(group[0]?.batch as number);
-      for (const { id } of group) {
-        const line = findLine(lines, id, "last");
-        if (line) found.set(id, line);
-      }
+    for (const some of chunks([...Map.groupBy(located, ({ source }) => source).values()], SEGMENTS_AT_A_TIME)) {
+      await Promise.all(
+        some.map(async (group) => {
+          const lines = await this.linesAround(group[0]?.batch as number);
+          for (const { id } of group) {
+            const line = findLine(lines, id, "last");
+            // A copy, since a slice would keep its whole segment in memory.
+            if (line) found.set(id, structuredClone(line));
+          }
+        }),
+      );
     }
     return found;
   }

@@ -4,6 +4,9 @@ import type { Backlog } from "./backlog.ts";
 /** A queue message that nobody has claimed by then is taken as lost, and is sent again. */
 export const REQUEUE_AFTER_MS = 3 * SECOND;
 
+/** Each further time it waits twice as long, since a queue that is only slow gets slower for every repeat. */
+const MAX_REQUEUE_AFTER_MS = 30 * SECOND;
+
 const MAX_WINDOW = 64;
 const FIRST_PAUSE_MS = 200;
 const MAX_PAUSE_MS = 10 * SECOND;
@@ -14,7 +17,7 @@ interface Lane {
   pausedUntil: number;
   pauseMs: number;
   /** For each that is queued or in flight: when to look at it again. */
-  outstanding: Map<string, number>;
+  outstanding: Map<string, { until: number; waitedMs: number }>;
 }
 
 /**
@@ -53,12 +56,15 @@ export class Lanes {
       const head = this.#backlog.head(name, lane.window);
       if (head.length === 0) this.#lanes.delete(name);
       for (const { id, due_at } of head) {
-        const readyAt = Math.max(due_at, lane.outstanding.get(id) ?? 0);
+        const { until = 0, waitedMs = 0 } = lane.outstanding.get(id) ?? {};
+        let readyAt = Math.max(due_at, until);
         if (readyAt <= now) {
+          const waitMs = Math.min(MAX_REQUEUE_AFTER_MS, 2 * waitedMs || REQUEUE_AFTER_MS);
+          readyAt = now + waitMs;
           ids.push(id);
-          lane.outstanding.set(id, now + REQUEUE_AFTER_MS);
+          lane.outstanding.set(id, { until: readyAt, waitedMs: waitMs });
         }
-        wakeAt = Math.min(wakeAt, readyAt <= now ? now + REQUEUE_AFTER_MS : readyAt);
+        wakeAt = Math.min(wakeAt, readyAt);
       }
     }
     return { ids, wakeAt };
@@ -72,7 +78,7 @@ export class Lanes {
   }
 
   leased(name: string, id: string, until: number): void {
-    this.open(name).outstanding.set(id, until);
+    this.open(name).outstanding.set(id, { until, waitedMs: 0 });
   }
 
   /** It was attempted or canceled. Room for one more has been found, or has just been made. */

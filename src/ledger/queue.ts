@@ -1,3 +1,4 @@
+import { chunks } from "../core/chunks.ts";
 import type { Env } from "../core/runtime.ts";
 
 /** Only ids travel, all of one Ledger. */
@@ -13,10 +14,4 @@ const MESSAGES_A_SEND = 100;
 export async function queueDeliveries(env: Env, ids: string[]): Promise<void> {
   const messages = chunks(ids, IDS_A_MESSAGE).map((own) => ({ body: { v: 1, ids: own } satisfies DueMessage }));
   await Promise.all(chunks(messages, MESSAGES_A_SEND).map((batch) => env.DELIVERIES.sendBatch(batch)));
-}
-
-export function chunks<Item>(items: Item[], size: number): Item[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
-    items.slice(index * size, (index + 1) * size),
-  );
 }

@@ -1,3 +1,4 @@
+import { BoundedMap } from "../core/cache.ts";
 import { MIB, SECOND } from "../core/limits.ts";
 import type { Remote } from "../core/object-storage.ts";
 import { type Env, sleep } from "../core/runtime.ts";
@@ -5,6 +6,9 @@ import { withLedger } from "./address.ts";
 import type { Ledger } from "./ledger.ts";
 
 const GATHER_MS = 3;
+
+/** A client that sends one call after another looks busy, and has nothing to share. It is tried again after this many. */
+const SKIPS_AFTER_A_LONE_WAIT = 20;
 const MAX_ITEMS = 100;
 const MAX_CHARS = MIB;
 
@@ -20,14 +24,14 @@ interface Group<Item, Result> {
 }
 
 /**
- * Lets requests of one isolate share a round trip and a commit. An item leaves at once unless its Ledger is being asked
- * already, so light traffic waits for nothing. Each request still waits for the Ledger's own answer to its item.
+ * Lets requests of one isolate share a round trip and a commit. An item leaves at once unless its Ledger was asked
+ * a moment ago, so light traffic waits for nothing. Each request still waits for the Ledger's own answer to its item.
  * Sending an item twice must be harmless.
  */
 export class Together<Item, Result> {
   readonly #send: (ledger: Remote<Ledger>, items: Item[]) => Promise<Result[]>;
   readonly #groups = new Map<string, Group<Item, Result>>();
-  readonly #busy = new Set<string>();
+  readonly #paces = new BoundedMap<{ sentAt: number; skips: number }>(1000);
 
   constructor(send: (ledger: Remote<Ledger>, items: Item[]) => Promise<Result[]>) {
     this.#send = send;
@@ -41,18 +45,20 @@ export class Together<Item, Result> {
     if (joined) return joined.result;
 
     const group: Group<Item, Result> = { openedAt: Date.now(), chars, items: [item], waiters: [] };
-    if (this.#busy.has(name) && !hasRoom) {
+    const pace = this.#paces.get(name) ?? this.#paces.set(name, { sentAt: 0, skips: 0 });
+    if (!hasRoom && Date.now() - pace.sentAt <= 2 * GATHER_MS && pace.skips-- <= 0) {
       this.#groups.set(name, group);
       await sleep(GATHER_MS);
       if (this.#groups.get(name) === group) this.#groups.delete(name);
+      pace.skips = group.items.length > 1 ? 0 : SKIPS_AFTER_A_LONE_WAIT;
     }
-    this.#busy.add(name);
+    pace.sentAt = Date.now();
     let results: Result[] = [];
     try {
       results = await withLedger(env, name, (ledger) => this.#send(ledger, group.items));
       return results[0] as Result;
     } finally {
-      this.#busy.delete(name);
+      pace.sentAt = Date.now();
       // Only plain values cross to another request. After a failure each of them tries by itself.
       for (const [index, waiter] of group.waiters.entries())
         waiter(results.length > 0 ? { result: results[index + 1] as Result } : undefined);

@@ -63,7 +63,7 @@ export function showTransaction(transaction: Transaction, viewer: Viewer): strin
 
 export const acceptedView = z.object({ id: z.string(), status: z.enum(STATUSES) }).meta({ id: "Accepted" });
 
-export function acceptedResponse(id: string): Response {
+export function acceptedResponse(id: string, fields: object = { status: "pending" }): Response {
   const headers = { location: `/v1/transactions/${id}`, "ringback-transaction": id };
-  return jsonResponse(JSON.stringify({ id, status: "pending" }), 202, headers);
+  return jsonResponse(JSON.stringify({ id, ...fields }), 202, headers);
 }

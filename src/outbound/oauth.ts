@@ -1,7 +1,7 @@
 import { basicAuthorization, decodeUtf8 } from "../core/bytes.ts";
 import { BoundedMap } from "../core/cache.ts";
 import { isObject, tryParseJson } from "../core/json.ts";
-import { HOUR, KIB, MINUTE, SECOND } from "../core/limits.ts";
+import { HOUR, KIB, MIB, MINUTE, SECOND } from "../core/limits.ts";
 import type { Failure } from "../core/problem.ts";
 import { sleep } from "../core/runtime.ts";
 import type { Auth } from "../registry/handlers/auth.ts";
@@ -15,11 +15,12 @@ interface Entry {
   until: number;
 }
 
+const ENTRY_WEIGHT = 200;
 const POLL_MS = 10;
 const REMEMBER_FAILURE_MS = 500;
 const LIFETIME_IF_UNSTATED_MS = HOUR;
 
-const entries = new BoundedMap<Entry>(2000);
+const entries = new BoundedMap<Entry>(MIB);
 
 /**
  * An access token by RFC 6749's client credentials grant, other than the one that was `rejected`.
@@ -40,9 +41,9 @@ export async function accessToken(
     // A server may hand out the same token again; what was fetched while we waited is as fresh as it gets.
     rejected = undefined;
   }
-  entries.set(cacheKey, { result: undefined, until: transport.deadline });
+  entries.set(cacheKey, { result: undefined, until: transport.deadline }, ENTRY_WEIGHT);
   const fetched = await fetchToken(client, transport);
-  entries.set(cacheKey, fetched);
+  entries.set(cacheKey, fetched, ENTRY_WEIGHT + JSON.stringify(fetched).length);
   return fetched.result;
 }
 

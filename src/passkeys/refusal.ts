@@ -1,3 +1,5 @@
+import { problemResponse } from "../core/problem.ts";
+
 /** Why a passkey request is refused. Each of PowerAuth's dialects has its own code for these. */
 export type RefusalKind =
   | "ceremony"
@@ -21,4 +23,11 @@ export class Refusal extends Error {
     super(message);
     this.kind = kind;
   }
+}
+
+/** For Ringback's own routes, which answer with problems. */
+export function refusalAsProblem(error: unknown): Response | undefined {
+  return error instanceof Refusal
+    ? problemResponse({ code: error.kind === "no_registration" ? "not_found" : "forbidden", detail: error.message })
+    : undefined;
 }

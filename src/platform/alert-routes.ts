@@ -9,7 +9,7 @@ import { defineRoute, type Route, type RouteContext } from "../core/route.ts";
 import { isoTime } from "../core/runtime.ts";
 import { label, time } from "../core/shape.ts";
 import { keyed, reserve } from "../gateway/idempotency.ts";
-import { IDEMPOTENCY_HEADER, keyHeader } from "../gateway/options.ts";
+import { exactHeader, IDEMPOTENCY_HEADER } from "../gateway/options.ts";
 import { database, listRows } from "../registry/database.ts";
 import { ALERTS_READ, ALERTS_WRITE } from "../registry/scopes.ts";
 import { DEPTH_HEADER_DOC } from "./event-depth.ts";
@@ -87,7 +87,7 @@ export const alertRoutes: Route[] = [
       const { runtime, caller, request } = context;
       const details = payloadField(document, MAX_DETAILS_BYTES, "details").text;
       const offered = { id: crypto.randomUUID(), created_at: isoTime() };
-      const key = keyHeader(request.headers, "Idempotency-Key");
+      const key = exactHeader(request.headers, "Idempotency-Key");
       const keyedRequest = key && (await keyed(ALERT_KEYS, callerName(caller), key, [tenantId, document.text]));
       const identity = keyedRequest ? (await reserve(runtime.env, keyedRequest, offered)).value : offered;
       const alert: Alert = {

@@ -5,7 +5,7 @@ import { MAX_PAYLOAD_BYTES } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import { markReplayed } from "../gateway/idempotency.ts";
-import { IDEMPOTENCY_HEADER, keyHeader } from "../gateway/options.ts";
+import { exactHeader, IDEMPOTENCY_HEADER } from "../gateway/options.ts";
 import { STATUSES } from "../ledger/transaction.ts";
 import { eventType } from "../registry/callbacks/declaration.ts";
 import { requireInstalled } from "../registry/installations.ts";
@@ -58,7 +58,7 @@ export const eventRoutes: Route[] = [
       if (caller.kind === "app") await requireInstalled(runtime, tenantId, caller.id);
       else await existingTenantId(runtime, tenantId);
       const payload = payloadField(document, MAX_PAYLOAD_BYTES);
-      const idempotencyKey = keyHeader(headers, "Idempotency-Key");
+      const idempotencyKey = exactHeader(headers, "Idempotency-Key");
       const emitted = await emitFrom(context, { type, tenantId, payload, idempotencyKey });
       const answer = jsonResponse(JSON.stringify(emittedView.parse(emitted)), 202);
       return emitted.isRepeat ? markReplayed(answer) : answer;

@@ -1,15 +1,16 @@
+import { chunks } from "../core/chunks.ts";
 import { parseCallbackReference } from "../core/cti.ts";
 import type { JsonDocument } from "../core/json.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
 import { keyed, reserve } from "../gateway/idempotency.ts";
-import { chunks } from "../ledger/queue.ts";
 import { GATEWAY_CALLER, openTransaction, type Status } from "../ledger/transaction.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
-import { findInstallation, listenersOf, ownListeners } from "../registry/installations.ts";
+import { readInstallation } from "../registry/installations.ts";
+import { listenersOf, ownListeners } from "../registry/listeners.ts";
 import type { Notice } from "../registry/notices.ts";
 import { grants } from "../registry/scopes.ts";
 import { isEventShared } from "../registry/shares.ts";
-import { findExactTarget, targetAmong } from "../registry/target.ts";
+import { findExactTarget, type Target, targetAmong } from "../registry/target.ts";
 import { PLATFORM_TENANT } from "../registry/tenants.ts";
 import { startDelivery } from "./start.ts";
 
@@ -48,14 +49,17 @@ const STARTED_AT_A_TIME = 20;
 
 export async function emitEvent(runtime: Runtime, event: PlatformEvent, listeners?: Callback[]): Promise<Emitted> {
   const { caller, type, tenantId, payload, idempotencyKey, traceparent } = event;
-  const offered = await planEvent(runtime, event, listeners ?? (await hearers(runtime, event)));
+  const targets = await targetsOf(runtime, caller, listeners ?? (await hearers(runtime, event)));
+  const offered = planEvent(event, targets);
   const key =
     idempotencyKey &&
     (await keyed(EVENT_KEYS, event.keyOwner ?? caller, idempotencyKey, [type, tenantId, payload.text]));
   const plan = key ? (await reserve(runtime.env, key, offered)).value : offered;
 
   const start = async (planned: Plan["transactions"][number]): Promise<Emitted["transactions"][number]> => {
-    const target = await findExactTarget(runtime, parseCallbackReference(planned.callback_id));
+    const target =
+      targets.find(({ callback }) => callback.id === planned.callback_id) ??
+      (await findExactTarget(runtime, parseCallbackReference(planned.callback_id)));
     if (!target) return { ...planned, status: "canceled" };
     const origin = { mode: "event", caller, tenant_id: tenantId, traceparent } as const;
     const transaction = {
@@ -80,18 +84,28 @@ async function hearers(runtime: Runtime, event: PlatformEvent): Promise<Callback
   const { tenantId, type } = event;
   const mayHear = async (appCode: string): Promise<boolean> => {
     const scope = furtherScope(event, appCode);
-    const isGranted = !scope || grants((await findInstallation(runtime, tenantId, appCode))?.scopes ?? [], scope);
-    return isGranted && isEventShared(runtime, type, appCode);
+    const isGranted = !scope || grants((await readInstallation(runtime, tenantId, appCode))?.scopes ?? [], scope);
+    return isGranted && isEventShared(runtime, type, appCode, true);
   };
   const byApp = Map.groupBy(await listenersOf(runtime, tenantId, type), ({ app_code }) => app_code);
   return (await Promise.all([...byApp].map(async ([appCode, own]) => ((await mayHear(appCode)) ? own : [])))).flat();
 }
 
-async function planEvent(runtime: Runtime, { caller, tenantId }: PlatformEvent, listeners: Callback[]): Promise<Plan> {
-  const byCallback = Map.groupBy(listeners, ({ app_code, slug }) => `${app_code}.${slug}`);
-  const targets = await Promise.all([...byCallback.values()].map((versions) => targetAmong(runtime, versions, caller)));
+/** One app's callbacks are taken in turn, so that its settings are read once. An invocation has 1,000 queries. */
+async function targetsOf(runtime: Runtime, caller: string, listeners: Callback[]): Promise<Target[]> {
+  const ofApp = async (own: Callback[]): Promise<Target[]> => {
+    const targets: Target[] = [];
+    for (const versions of Map.groupBy(own, ({ slug }) => slug).values()) {
+      const target = await targetAmong(runtime, versions, caller);
+      if (target) targets.push(target);
+    }
+    return targets;
+  };
+  return (await Promise.all([...Map.groupBy(listeners, ({ app_code }) => app_code).values()].map(ofApp))).flat();
+}
+
+function planEvent({ caller, tenantId }: PlatformEvent, targets: Target[]): Plan {
   const transactions = targets
-    .filter((target) => target !== undefined)
     .map((target) => openTransaction(target, { mode: "event", caller, tenant_id: tenantId }))
     .map(({ id, request_id, callback_id }) => ({ id, request_id, callback_id }));
   return { id: crypto.randomUUID(), created_at: isoTime(), transactions };

@@ -14,12 +14,12 @@ import { checkSettings } from "../registry/app-settings.ts";
 import { type AppRow, findApp, ownApp } from "../registry/apps.ts";
 import { database, listRows } from "../registry/database.ts";
 import {
-  askedScopes,
   type InstallationRow,
   installationOf,
   sealCredentials,
   type TenantCredentials,
 } from "../registry/installations.ts";
+import { askedScopes } from "../registry/listeners.ts";
 import { notifyApp } from "../registry/notices.ts";
 import { scopeList } from "../registry/scopes.ts";
 import { installations, tenants } from "../registry/tables.ts";

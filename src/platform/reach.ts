@@ -2,6 +2,7 @@ import { callerName } from "../core/caller.ts";
 import type { JsonDocument } from "../core/json.ts";
 import { notFound, Problem } from "../core/problem.ts";
 import type { RouteContext } from "../core/route.ts";
+import { evenIfAbandoned } from "../core/runtime.ts";
 import { traceparentOf } from "../gateway/options.ts";
 import { findInstallation, notInstalled } from "../registry/installations.ts";
 import { grants } from "../registry/scopes.ts";
@@ -42,6 +43,5 @@ export async function emitFrom(
   const emitting = depthOfNewEvent(context, event.tenantId).then((depth) =>
     emitEvent(runtime, { ...event, ...origin, depth }),
   );
-  runtime.defer(emitting.catch(() => {}));
-  return emitting;
+  return evenIfAbandoned(runtime, emitting);
 }

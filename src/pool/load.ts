@@ -1,7 +1,7 @@
 import { BoundedMap } from "../core/cache.ts";
 import { SECOND } from "../core/limits.ts";
 import { type Runtime, sleep } from "../core/runtime.ts";
-import { disableHandler } from "../registry/handlers/disable.ts";
+import { disableHandler, type HandlerVersion } from "../registry/handlers/disable.ts";
 import { type Handler, isOwnHandler } from "../registry/handlers/store.ts";
 import { afterCalls, afterProbeStarts, type Breaker, CLOSED, isEjected } from "./breaker.ts";
 import { blend, type Candidate, choose } from "./choose.ts";
@@ -16,7 +16,9 @@ const STALE_AFTER_CHOICES = 20;
 
 /** What this isolate knows of one handler: its own samples, and the Pool's last word. */
 class HandlerLoad {
-  readonly handler: Handler;
+  /** Without its secrets and settings, which can be large. */
+  readonly handler: HandlerVersion;
+  readonly canBeDisabled: boolean;
   latencyMs: number | undefined;
   errorRate = 0;
   breaker: Breaker = CLOSED;
@@ -27,12 +29,14 @@ class HandlerLoad {
   unreported: Sample;
 
   constructor(handler: Handler) {
-    this.handler = handler;
+    const { id, app_code, revision, name } = handler;
+    this.handler = { id, app_code, revision, name };
+    this.canBeDisabled = isOwnHandler(handler);
     this.unreported = emptySample(handler);
   }
 }
 
-function emptySample({ revision }: Handler): Sample {
+function emptySample({ revision }: HandlerVersion): Sample {
   return { revision, calls: 0, errors: 0, trailingErrors: 0, latencySumMs: 0 };
 }
 
@@ -148,7 +152,7 @@ export class AppLoad {
       const shared = snapshot[id];
       load.inFlightElsewhere = shared?.inFlight ?? 0;
       if (shared?.revision !== load.handler.revision) continue;
-      if (isHopeless(shared) && isOwnHandler(load.handler) && report.handlers[id]?.errors) {
+      if (isHopeless(shared) && load.canBeDisabled && report.handlers[id]?.errors) {
         await disableHandler(runtime, load.handler, "It has failed every call for five days.");
       }
       // Our own samples are newer than the Pool's. Only where we have none does its word replace ours.

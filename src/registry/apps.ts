@@ -9,7 +9,7 @@ import { apps } from "./tables.ts";
 
 export type AppRow = typeof apps.$inferSelect;
 
-const knownApps = new SettingsCache<AppRow | undefined>(2000);
+const knownApps = new SettingsCache<AppRow | undefined>();
 
 function readApp(runtime: Runtime, where: SQL): Promise<AppRow | undefined> {
   return database(runtime)

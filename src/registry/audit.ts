@@ -2,8 +2,8 @@ import { and, desc, eq, lt } from "drizzle-orm";
 import { z } from "zod";
 import { callerName, managesOrIs, vendorOf } from "../core/caller.ts";
 import { isObject } from "../core/json.ts";
-import { pageOf, pageQuery, toPage } from "../core/page.ts";
-import { clip, invalidField } from "../core/problem.ts";
+import { pageOf, pageQuery, rowOfCursor, toPage } from "../core/page.ts";
+import { clip } from "../core/problem.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import type { Change } from "../core/router.ts";
 import { isoTime } from "../core/runtime.ts";
@@ -78,13 +78,11 @@ export const auditRoutes: Route[] = [
     query: pageQuery.extend({ vendor: z.string().optional(), app: z.string().optional() }),
     answer: pageOf(entryView),
     async handle({ runtime, caller }, { query: { limit, cursor, vendor, app } }) {
-      if (cursor !== undefined && !/^\d{1,15}$/.test(cursor))
-        throw invalidField("/cursor", "must be the next_cursor of an earlier page");
       const where = and(
         caller.kind === "vendor" ? eq(auditEntries.vendor, caller.id) : undefined,
         vendor === undefined ? undefined : eq(auditEntries.vendor, vendor),
         app === undefined ? undefined : eq(auditEntries.app, app),
-        cursor === undefined ? undefined : lt(auditEntries.id, Number(cursor)),
+        cursor === undefined ? undefined : lt(auditEntries.id, rowOfCursor(cursor)),
       );
       const rows = await database(runtime)
         .select()

@@ -3,8 +3,8 @@ import type { BatchItem } from "drizzle-orm/batch";
 import { type DrizzleD1Database, drizzle } from "drizzle-orm/d1";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { MIB } from "../core/limits.ts";
-import { mapPage, type Page, type PageQuery, toPage } from "../core/page.ts";
-import { invalidField, Problem } from "../core/problem.ts";
+import { mapPage, type Page, type PageQuery, rowOfCursor, toPage } from "../core/page.ts";
+import { Problem } from "../core/problem.ts";
 import { type Runtime, sleep } from "../core/runtime.ts";
 import { vendors } from "./tables.ts";
 
@@ -64,10 +64,9 @@ export async function listRows<Table extends SQLiteTable>(
   { limit, cursor = "0" }: PageQuery,
   weight?: SQL,
 ): Promise<Page<Table["$inferSelect"]>> {
-  if (!/^\d{1,15}$/.test(cursor)) throw invalidField("/cursor", "must be the next_cursor of an earlier page");
   const position = sql<number>`rowid`;
   const from: SQLiteTable = table;
-  const afterCursor = and(where, gt(position, Number(cursor)));
+  const afterCursor = and(where, gt(position, rowOfCursor(cursor)));
 
   let size = limit;
   if (weight) {

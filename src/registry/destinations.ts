@@ -1,10 +1,11 @@
 import { desc, eq, sql } from "drizzle-orm";
 import { SettingsCache } from "../core/cache.ts";
 import { vendorOf } from "../core/caller.ts";
+import { MIB } from "../core/limits.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { unseal } from "../core/seal.ts";
 import { database } from "./database.ts";
-import { type Handler, readHandlers } from "./handlers/store.ts";
+import { type Handler, openHandler, selectHandlers } from "./handlers/store.ts";
 import { peers, tunnels } from "./tables.ts";
 
 /** Peers and tunnels take the form of handlers, so that they are weighed and attempted like any other. */
@@ -19,9 +20,7 @@ const UNSET = {
   header_names: [],
 } satisfies Partial<Handler>;
 
-async function readPeers(runtime: Runtime, appCode: string): Promise<Handler[]> {
-  const isRouted = sql`${appCode} IN (SELECT value ->> 'app' FROM json_each(${peers.routes}))`;
-  const rows = await database(runtime).select().from(peers).where(isRouted);
+function openPeers(runtime: Runtime, appCode: string, rows: (typeof peers.$inferSelect)[]): Promise<Handler[]> {
   return Promise.all(
     rows.map(
       async ({ routes, api_key, ...peer }): Promise<Handler> => ({
@@ -41,13 +40,7 @@ async function readPeers(runtime: Runtime, appCode: string): Promise<Handler[]> 
   );
 }
 
-/** The newest first, which is the one that takes a test call. */
-async function readTunnels(runtime: Runtime, appCode: string): Promise<Handler[]> {
-  const rows = await database(runtime)
-    .select()
-    .from(tunnels)
-    .where(eq(tunnels.app_code, appCode))
-    .orderBy(desc(tunnels.created_at));
+function tunnelHandlers(appCode: string, rows: (typeof tunnels.$inferSelect)[]): Handler[] {
   return rows.map(({ live, opened_by, ...tunnel }) => ({
     ...UNSET,
     ...tunnel,
@@ -65,13 +58,25 @@ async function readTunnels(runtime: Runtime, appCode: string): Promise<Handler[]
   }));
 }
 
-const knownDestinations = new SettingsCache<Handler[]>(5000, (list) => 1 + list.length);
+const knownDestinations = new SettingsCache<Handler[]>(2 * MIB);
+
+/** In one batch, which is one round trip, and one of an invocation's 1,000 queries. */
+async function readDestinations(runtime: Runtime, appCode: string): Promise<Handler[]> {
+  const db = database(runtime);
+  const isRouted = sql`${appCode} IN (SELECT value ->> 'app' FROM json_each(${peers.routes}))`;
+  const [handlerRows, peerRows, tunnelRows] = await db.batch([
+    selectHandlers(db, appCode),
+    db.select().from(peers).where(isRouted),
+    // The newest takes a test call.
+    db.select().from(tunnels).where(eq(tunnels.app_code, appCode)).orderBy(desc(tunnels.created_at)),
+  ]);
+  const own = await Promise.all(handlerRows.map((row) => openHandler(runtime.env, row)));
+  return [...own, ...(await openPeers(runtime, appCode, peerRows)), ...tunnelHandlers(appCode, tunnelRows)];
+}
 
 /** An app's handlers, peers and tunnels. */
 export async function destinationsOf(runtime: Runtime, appCode: string): Promise<Handler[]> {
-  return knownDestinations.get(runtime, appCode, async () =>
-    (await Promise.all([readHandlers, readPeers, readTunnels].map((read) => read(runtime, appCode)))).flat(),
-  );
+  return knownDestinations.get(runtime, appCode, () => readDestinations(runtime, appCode));
 }
 
 /** Those that may take this caller's calls. An app that is always routed to peers does not use its own handlers. */

@@ -2,6 +2,7 @@ import { and, eq, isNull, type SQL } from "drizzle-orm";
 import { isSameSecret, randomBytes, sha256Hex } from "../core/bytes.ts";
 import { SettingsCache } from "../core/cache.ts";
 import { type Caller, OPERATOR } from "../core/caller.ts";
+import { MIB } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
 import type { Env } from "../core/runtime.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";
@@ -50,7 +51,7 @@ export function revokeKeys(db: Database, where: SQL | undefined): Statement {
     .where(and(where, isNull(keys.revoked_at)));
 }
 
-const knownKeys = new SettingsCache<KeyRow | undefined>(10_000);
+const knownKeys = new SettingsCache<KeyRow | undefined>(2 * MIB);
 
 export async function callerOfKey(runtime: Runtime, key: string): Promise<Caller> {
   const row = KEY_SHAPE.test(key) ? await knownKeys.get(runtime, key, () => findKey(runtime, key)) : undefined;
@@ -77,6 +78,10 @@ export async function keyById(runtime: Runtime, id: string): Promise<KeyRow | un
   return knownKeys.get(runtime, `#${id}`, () => database(runtime).select().from(keys).where(eq(keys.id, id)).get());
 }
 
+export function sealOwnerOfKey(id: string): string {
+  return `key/${id}`;
+}
+
 /** A key that signs requests. Its secret never travels, so it is no bearer key, and must be kept sealed rather than hashed. */
 export async function newSigningKey(
   env: Env,
@@ -86,7 +91,7 @@ export async function newSigningKey(
   const { row } = await newKey(owner, fields);
   const secret = `rbs_${randomBytes(32).toHex()}`;
   return {
-    row: { ...row, hint: `rbs_…${secret.slice(-4)}`, signing_secret: await seal(env, `key/${row.id}`, secret) },
+    row: { ...row, hint: `rbs_…${secret.slice(-4)}`, signing_secret: await seal(env, sealOwnerOfKey(row.id), secret) },
     signing_secret: secret,
   };
 }

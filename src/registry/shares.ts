@@ -16,7 +16,7 @@ function readShares(runtime: Runtime, owner: string, slug: string): Promise<Shar
     .where(and(eq(shares.app_code, owner), eq(shares.slug, slug)));
 }
 
-const knownShares = new SettingsCache<ShareRow[]>(10_000, (list) => 1 + list.length);
+const knownShares = new SettingsCache<ShareRow[]>();
 
 /** An owner's shares of one name that reach this app. `isFresh` reads past the cache. */
 export async function sharesWith(

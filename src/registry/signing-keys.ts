@@ -14,7 +14,7 @@ const KEY_LIFETIME_MS = 30 * DAY;
 /** How long a key is published before it signs. Handlers may cache the key set for that long and miss nothing. */
 export const PUBLISHED_AHEAD_MS = DAY + HOUR;
 
-const knownKeys = new SettingsCache<SigningKeyRow[]>(1);
+const knownKeys = new SettingsCache<SigningKeyRow[]>();
 
 /** The gateway's RS256 keys, newest first: the next one if there is one, the present one, and the one before. */
 export async function publishedKeys(runtime: Runtime): Promise<SigningKeyRow[]> {

@@ -36,7 +36,7 @@ function targetOf(app: AppRow, handler: Handler, subscription: Subscription): Su
   return { app, callback, contract, handlers: [handler], handlerId: handler.id, subscription };
 }
 
-const knownSubscribers = new SettingsCache<Handler[]>(5000, (list) => 1 + list.length);
+const knownSubscribers = new SettingsCache<Handler[]>();
 
 /** `isFresh` reads past the cache. */
 export async function subscriptionTargets(
@@ -58,7 +58,7 @@ export async function findSubscriptionTarget(
   runtime: Runtime,
   appCode: string,
   handlerId: string,
-): Promise<Target | undefined> {
+): Promise<SubscriptionTarget | undefined> {
   const find = async (isFresh: boolean) =>
     (await subscriptionTargets(runtime, appCode, isFresh)).find((target) => target.handlerId === handlerId);
   return (await find(false)) ?? find(true);

@@ -24,7 +24,7 @@ export function actingTenant(caller: Caller, named: string | null | undefined): 
   return id;
 }
 
-const knownTenants = new SettingsCache<TenantRow | undefined>(5000);
+const knownTenants = new SettingsCache<TenantRow | undefined>();
 
 export async function findTenant(runtime: Runtime, id: string): Promise<TenantRow | undefined> {
   return knownTenants.get(runtime, id, () => database(runtime).select().from(tenants).where(eq(tenants.id, id)).get());

@@ -2,7 +2,7 @@ import { and, eq, gt, lt, type SQL } from "drizzle-orm";
 import { randomBytes, sha256Hex } from "../core/bytes.ts";
 import { type Caller, OPERATOR } from "../core/caller.ts";
 import { Problem } from "../core/problem.ts";
-import type { Runtime } from "../core/runtime.ts";
+import type { Env, Runtime } from "../core/runtime.ts";
 import { derivedSecrets } from "../core/seal.ts";
 import { commit, database } from "./database.ts";
 import { callerOfRow, keyById } from "./keys.ts";
@@ -12,16 +12,20 @@ export type Ticket = typeof tickets.$inferSelect;
 
 /** Names the key behind a caller. The operator's has no row, so it is named by a keyed hash that changes with it. */
 export async function keyReference({ env }: Runtime, { kind, keyId }: Caller): Promise<string> {
-  if (kind !== "operator") return keyId;
-  const [secret] = await derivedSecrets(env, `operator ${await sha256Hex(env.RINGBACK_ADMIN_TOKEN)}`);
-  return `operator.${secret?.toHex()}`;
+  return kind === "operator" ? ((await operatorReferences(env))[0] as string) : keyId;
+}
+
+/** One under each master key, the present one first. */
+async function operatorReferences(env: Env): Promise<string[]> {
+  const secrets = await derivedSecrets(env, `operator ${await sha256Hex(env.RINGBACK_ADMIN_TOKEN)}`);
+  return secrets.map((secret) => `operator.${secret.toHex()}`);
 }
 
 /** Whatever a key has opened ends with that key. */
 export async function callerOfReference(runtime: Runtime, reference: string): Promise<Caller> {
   const key = reference.startsWith("operator.") ? undefined : await keyById(runtime, reference);
   if (key) return callerOfRow(key);
-  if (reference === (await keyReference(runtime, OPERATOR))) return OPERATOR;
+  if ((await operatorReferences(runtime.env)).includes(reference)) return OPERATOR;
   throw new Problem("unauthorized", "The key behind this no longer works.");
 }
 

@@ -1,11 +1,12 @@
 import { z } from "zod";
-import { pageOf, pageQuery } from "../core/page.ts";
+import { offsetQuery, pageOf, toOffsetPage } from "../core/page.ts";
 import { notFound } from "../core/problem.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import { callOf, reopen } from "../ledger/reopen.ts";
 import { visibleTransaction } from "../ledger/routes.ts";
 import { wrap } from "../outbound/envelope.ts";
 import { activationView, operationView } from "../passkeys/powerauth/views.ts";
+import { refusalAsProblem } from "../passkeys/refusal.ts";
 import { type Store, storeOf } from "../passkeys/store/client.ts";
 import { ownApp } from "../registry/apps.ts";
 
@@ -25,14 +26,15 @@ function passkeyList(
       access,
       subject: ownApp,
     },
-    query: pageQuery.extend({ cursor: z.coerce.number().int().min(0).max(1e6).default(0) }),
+    query: offsetQuery,
+    explainError: refusalAsProblem,
     answer: pageOf(z.unknown()),
     async handle({ runtime }, { subject, query: { limit, cursor } }) {
       const items = await list(storeOf(runtime.env, { kind: "vendor", id: subject.vendor }), subject.code, {
         pageSize: limit,
         offset: cursor,
       });
-      return { items, next_cursor: items.length === limit ? String(cursor + limit) : null };
+      return toOffsetPage(items, { limit, cursor });
     },
   });
 }

@@ -6,7 +6,7 @@ import { SECOND } from "../core/limits.ts";
 import { pageOf, pageQuery } from "../core/page.ts";
 import { invalidField, notFound, Problem } from "../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/route.ts";
-import { publicUrl, type Runtime } from "../core/runtime.ts";
+import { evenIfAbandoned, publicUrl, type Runtime } from "../core/runtime.ts";
 import { checkShape, label, parsedText } from "../core/shape.ts";
 import { handleCall } from "../gateway/call.ts";
 import { holdForApproval } from "../passkeys/approval/hold.ts";
@@ -203,9 +203,7 @@ export const pageRoutes: Route[] = [
       if (!callbacksOf(page.blocks).some(({ name }) => name === param("cti"))) throw notFound("callback on this page");
       // None of the visitor's headers count: the link alone says for whom the call is.
       const bare = new Request(request, { headers: user === undefined ? {} : { "ringback-user": user } });
-      const answer = handleCall({ runtime, caller, param, request: bare }, holdForApproval);
-      runtime.defer(answer.catch(() => {}));
-      return answer;
+      return evenIfAbandoned(runtime, handleCall({ runtime, caller, param, request: bare }, holdForApproval));
     },
   }),
 ];

@@ -70,13 +70,15 @@ callbacks:
     code: 0,
     stdout: expect.stringContaining("+ callback acme.shop.job.v1.0"),
   });
-  expect((await gateway.ok("GET", "/v1/vendors", gateway.adminToken)).items).toEqual([]);
 
   write("ringback.yaml", manifest("objekt", 1000));
   expect(await ringback(["apply"])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining("ringback.yaml:12: /callbacks/0/request/schema/type"),
   });
+  expect((await gateway.ok("GET", "/v1/vendors", gateway.adminToken)).items).toEqual([]);
+  write("ringback.yaml", manifest("object", 1000).replace("request:", "requests:"));
+  expect((await ringback(["types"])).stderr).toMatch(/ringback.yaml:1[01]: .*requests is not a known field/);
   write("ringback.yaml", manifest("[object", 1000));
   expect((await ringback(["apply"])).stderr).toMatch(/^error: ringback.yaml:1[23]: /);
   write("ringback.yaml", Buffer.from(`\ufeff${manifest("object", 1000).replaceAll("\n", "\r\n")}`, "utf16le"));
@@ -86,6 +88,7 @@ callbacks:
 
   write("ringback.yaml", manifest("object", 2000));
   expect((await ringback(["apply", "--dry-run"])).stdout).toContain("timeout_ms: 1000 → 2000");
+  expect((await ringback(["export", "--out", "ringback.yaml"])).stderr).toContain("is there already");
   await ringback(["export", "--out", "exported.yaml"]);
   expect((await ringback(["apply", "exported.yaml"])).stdout).toContain("Applied no changes");
 });

@@ -36,7 +36,13 @@ test("imports run down the list of features", () => {
     [...readFileSync(file, "utf8").matchAll(/(?:from |import\()"(\.[^"]+\.ts)"/g)]
       .map(([, path]) => join(dirname(file), path))
       .filter((target) => featureOf(target) !== featureOf(file))
-      .filter((target) => !(featureOf(file) === "cli" && (featureOf(target) === "core" || target.startsWith("sdk"))))
+      .filter(
+        (target) =>
+          !(
+            featureOf(file) === "cli" &&
+            (featureOf(target) === "core" || target.endsWith("declaration.ts") || target.startsWith("sdk"))
+          ),
+      )
       .filter((target) => target !== join("src", "app.ts") || featureOf(file) !== "entries")
       .filter(
         (target) =>

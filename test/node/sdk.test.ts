@@ -87,6 +87,17 @@ test.each(["HTTP", "a socket"])("the client over %s", async (over) => {
     response: "cut",
   });
 
+  const keyed = (idempotencyKey) => ringback.enqueue(name, { n: 202 }, { idempotencyKey, orderingKey: "Dvořák" });
+  const ids = [await keyed("Müller"), await keyed("Möller"), await keyed("Müller")].map(({ id }) => id);
+  expect([ids[0] === ids[1], ids[0] === ids[2], (await ringback.transaction(ids[0])).ordering_key]).toEqual([
+    false,
+    true,
+    "Dvořák",
+  ]);
+  expect((await app.call("job.v1", { n: 1 }, { "idempotency-key": "Müller" })).body.detail).toContain(
+    "must be sent as UTF-8",
+  );
+
   const slow = await ringback.enqueue(name, { n: "slow" });
   await expect(ringback.waitFor(slow, { timeoutMs: 50 })).rejects.toMatchObject({ code: "wait_timeout" });
   await expect(ringback.call(name, { n: "slow" }, { signal: AbortSignal.timeout(50) })).rejects.toMatchObject({

@@ -8,7 +8,10 @@ const cti = (name) => `cti.a.p.acgw.callback.v1.0~acme.shop.${name}`;
 /** Generates types with the command, and gives what tsc says of code that uses them. */
 async function compile(callbacks, code) {
   const { cwd, write, ringback } = commandLine();
-  write("ringback.json", JSON.stringify({ callbacks }));
+  write(
+    "ringback.json",
+    JSON.stringify({ callbacks: callbacks.map((callback) => ({ name: "Callback", ...callback })) }),
+  );
   write("code.mts", `import type { Callbacks } from "./callbacks.js";\n${code}`);
   symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
   // Not a .d.ts, which skipLibCheck would leave unchecked.
@@ -22,6 +25,9 @@ test("wrong payloads and unhandled callbacks do not compile, on either side", as
     type: "object",
     required: ["items"],
     properties: { items: { type: "array", items: { $ref: "#/$defs/item" } }, note: { type: ["string", "null"] } },
+    if: { required: ["note"] },
+    then: { properties: { signed: { type: "boolean" } }, required: ["signed"] },
+    allOf: [{ type: "object", description: "Says nothing more." }],
     $defs: {
       item: {
         type: "object",
@@ -46,7 +52,7 @@ test("wrong payloads and unhandled callbacks do not compile, on either side", as
     import { createHandler, type GatewayRpc, type Handlers, Ringback } from "@ringback/sdk";
     const ringback = new Ringback<Callbacks>({ url: "", key: "" });
     declare const rpc: GatewayRpc<Callbacks>;
-    const reply = await ringback.call("acme.shop.order.v1", { items: [{ size: "s", parts: [{ size: "m" }] }], note: null });
+    const reply = await ringback.call("acme.shop.order.v1", { items: [{ size: "s", parts: [{ size: "m" }] }], note: null, signed: true });
     if (reply.status === 200) reply.payload.total.toFixed();
     (await ringback.waitFor(await ringback.enqueue("acme.shop.order.v1.0", { items: [] }))).response?.total.toFixed();
     await ringback.call("acme.shop.ping.v1");
@@ -96,7 +102,7 @@ test("a schema's text stays text in the generated code", async () => {
     $defs: { "a; b": {} },
   };
   const callbacks = [
-    { id: cti("a.v1.0"), name: hostile, request: { schema }, responses: [{ status: 200, type: hostile }] },
+    { id: cti("a.v1.0"), name: hostile, request: { schema }, responses: [{ status: 200, description: hostile }] },
   ];
   const code = `import { escaped } from "./callbacks.js";\nconst kept: keyof Callbacks["acme.shop.a.v1"]["request"] = ${JSON.stringify(hostile)};`;
   expect((await compile(callbacks, code)).trim()).toMatch(/^code.mts\(2,10\).*no exported member 'escaped'.$/);

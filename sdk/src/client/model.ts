@@ -66,6 +66,7 @@ export interface Transaction<Callback extends CallbackShape = CallbackShape> {
   mode: "sync" | "async" | "event" | "schedule";
   status: Status;
   request_id: string;
+  ordering_key?: string;
   request: Callback["request"] | null;
   response: Exclude<Callback["response"]["payload"], undefined> | null;
   response_status?: number;

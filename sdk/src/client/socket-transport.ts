@@ -1,5 +1,5 @@
 import { RingbackError, unreachable } from "./errors.ts";
-import { type Answer, type Asked, type Transport, whenAborted, withPayload } from "./transport.ts";
+import { type Answer, type Asked, asBytes, type Transport, whenAborted, withPayload } from "./transport.ts";
 
 const PING_EVERY_MS = 10_000;
 const OPEN = 1;
@@ -89,8 +89,7 @@ export class SocketTransport implements Transport {
   async #connect(): Promise<WebSocket> {
     // Node has the standard class from version 22 on.
     const Socket = globalThis.WebSocket ?? ((await import("ws")).default as unknown as typeof WebSocket);
-    const bytes = String.fromCharCode(...new TextEncoder().encode(this.#key));
-    const key = btoa(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+    const key = btoa(asBytes(this.#key.trim())).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
     const socket = new Socket(this.#url, ["ringback.v1", `ringback.key.${key}`]);
     return new Promise((resolve, reject) => {
       let state: "heard" | "silent" | "ended" = "heard";

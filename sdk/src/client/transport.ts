@@ -31,7 +31,7 @@ export function httpTransport(origin: string, key: string, send: Fetch): Transpo
       // Made before the attempt, so that a header's fault is not taken for the network's.
       const headers = new Headers({
         "content-type": "application/json",
-        ...asked.headers,
+        ...Object.fromEntries(Object.entries(asked.headers ?? {}).map(([name, value]) => [name, inUtf8(value)])),
         authorization: `Bearer ${key}`,
       });
       const limit = limitTime(ANSWER_TIMEOUT_MS, signal);
@@ -48,6 +48,15 @@ export function httpTransport(origin: string, key: string, send: Fetch): Transpo
     },
     whenWorthAsking: (_id, round, signal) => pause(Math.min(2000, 50 * 1.5 ** round), signal),
   };
+}
+
+/** The gateway reads headers as UTF-8. Workers write them so, and the standard `fetch` sends each character as one byte. */
+function inUtf8(text: string): string {
+  return globalThis.navigator?.userAgent === "Cloudflare-Workers" ? text : asBytes(text);
+}
+
+export function asBytes(text: string): string {
+  return String.fromCharCode(...new TextEncoder().encode(text));
 }
 
 function routeOf(asked: Asked): [path: string, body?: string] {

@@ -6,10 +6,10 @@ import {
   connect,
   hasCode,
   isLocal,
+  type Query,
   withConnectionOptions,
   withQuery,
 } from "../connection.ts";
-import { declarationsIn } from "../declarations.ts";
 import { type Fault, placed, UsageError } from "../errors.ts";
 import { APP_OPTION, chooseApp, openManifest, withVariables } from "../manifest.ts";
 import { note, print, withProgress } from "../output.ts";
@@ -69,40 +69,23 @@ function exists(gateway: Connection, path: string): Promise<boolean> {
   );
 }
 
-/** The gateway can try a manifest only on an app that it has, so for a new one the file alone is read. */
-function planForNewApp(app: string, manifest: SourceFile): Applied {
-  note(`${app} is not registered yet, so the gateway has not checked the manifest.`);
-  const { handlers } = manifest.value() as { handlers?: { name?: string; url?: string }[] };
-  const created = (kind: string, id: string | null, name: unknown): Change => ({
-    kind,
-    id,
-    name: String(name),
-    action: "create",
-  });
-  const changes = [
-    created("app", null, app),
-    ...declarationsIn(manifest).map(({ id, name }) => created("callback", id, name)),
-    ...(Array.isArray(handlers) ? handlers : []).map((handler) =>
-      created("handler", null, handler?.name ?? handler?.url),
-    ),
-  ];
-  return { dry_run: true, changes, warnings: [] };
-}
-
-/** Gives the keys of what it has registered. A slug is never used again, so beyond this machine it must be asked for. */
-async function ensureApp(
+/** A slug is never used again, so beyond this machine it must be asked for, and `check` must pass first. Gives the new keys. */
+async function registerApp(
   gateway: Connection,
   app: string,
   { create, dryRun }: Options,
+  check?: () => Promise<unknown>,
 ): Promise<Record<string, string>> {
-  if (await exists(gateway, appPath(app))) return {};
-  if (dryRun) throw new UsageError(`${gateway.url} has no app ${app} for this key, and a dry run registers none.`);
-  if (!create && !isLocal(gateway.url))
-    throw new UsageError(`${gateway.url} has no app ${app} for this key. Add --create to register it.`);
   const [vendor, slug] = app.split(".");
   const me = await gateway.me();
   if (me.kind === "vendor" && me.id !== vendor)
     throw new UsageError(`This key is the vendor ${me.id}'s, so the app must be ${me.id}.${slug}, not ${app}.`);
+  const lack = `${gateway.url} has no app ${app} for this key`;
+  if (dryRun && !check) throw new UsageError(`${lack}, and a dry run registers none.`);
+  if (dryRun) note(`${app} is not registered yet.`);
+  else if (!create && !isLocal(gateway.url)) throw new UsageError(`${lack}. Add --create to register it.`);
+  await check?.();
+  if (dryRun) return {};
   const keys: Record<string, string> = {};
   const register = async (kind: string, body: object): Promise<void> => {
     keys[kind] = (await gateway.json<{ api_key: string }>("POST", `/v1/${kind}s`, body)).api_key;
@@ -135,12 +118,19 @@ export function addApply(program: Command): void {
       const text = withVariables(manifest);
       const gateway = connect(options);
       const app = await chooseApp(gateway, options.app, manifest);
-      if (options.dryRun && !(await exists(gateway, appPath(app))))
-        return report(gateway, app, planForNewApp(app, manifest));
-      const keys = await ensureApp(gateway, app, options);
-      const query = { dry_run: options.dryRun, prune: options.prune, allow_unproven: options.allowUnproven };
-      const sending = gateway.json<Applied>("PUT", withQuery(appPath(app, "/manifest"), query), text);
-      const applied = await withProgress("Applying", sending).catch((error) => manifest.explain(error));
+      const send = (method: string, path: string, query: Query): Promise<Applied> => {
+        const sending = gateway.json<Applied>(
+          method,
+          withQuery(path, { ...query, allow_unproven: options.allowUnproven }),
+          text,
+        );
+        return withProgress("Applying", sending).catch((error) => manifest.explain(error));
+      };
+      const check = (): Promise<Applied> => send("POST", "/v1/manifests/check", { app });
+      const isNew = !(await exists(gateway, appPath(app)));
+      const keys = isNew ? await registerApp(gateway, app, options, check) : {};
+      const query = { dry_run: options.dryRun, prune: options.prune };
+      const applied = await (isNew && options.dryRun ? check() : send("PUT", appPath(app, "/manifest"), query));
       const warnings = manifest.withLines(applied.warnings);
       for (const warning of warnings) note(`warning: ${placed(manifest.name, warning)}`);
       report(gateway, app, { ...applied, warnings, keys } as Applied, text);
@@ -155,14 +145,14 @@ export function addApply(program: Command): void {
       "after",
       examples(
         "ringback import openapi.yaml --app acme.shop --dry-run",
-        "ringback import openapi.yaml && ringback export --out ringback.yaml",
+        "ringback import openapi.yaml && ringback export --out imported.yaml",
       ),
     )
     .action(async (file: string, options: Options & { publish?: boolean; asVersion?: string }) => {
       const source = new SourceFile(file);
       const gateway = connect(options);
       const app = await chooseApp(gateway, options.app);
-      const keys = await ensureApp(gateway, app, options);
+      const keys = (await exists(gateway, appPath(app))) ? {} : await registerApp(gateway, app, options);
       const state = options.publish ? "published" : undefined;
       const query = {
         dry_run: options.dryRun,

@@ -1,8 +1,9 @@
+import { existsSync } from "node:fs";
 import type { Command } from "commander";
-import { type Connection, type ConnectionOptions, connect, withConnectionOptions } from "../connection.ts";
-import { declarationsAt, declarationsIn } from "../declarations.ts";
+import { fullName } from "../callback-name.ts";
+import { type ConnectionOptions, connect, withConnectionOptions } from "../connection.ts";
 import { EXIT, UsageError } from "../errors.ts";
-import { APP_OPTION, chooseApp, findManifest } from "../manifest.ts";
+import { APP_OPTION } from "../manifest.ts";
 import { note, print, withProgress } from "../output.ts";
 import { SourceFile } from "../source-file.ts";
 import { clientOf, indented, textsAt, waitAndPrint } from "../transactions.ts";
@@ -37,28 +38,14 @@ function readPayload(written: string | undefined): { text?: string; explain(erro
     const file = new SourceFile(written.replace(/^@/, ""));
     return { text: file.text, explain: (error) => file.explain(error) };
   }
+  if (written && /^[^{["<]*\.(json|xml)$/.test(written) && existsSync(written))
+    throw new UsageError(`To send that file, write @${written}.`);
   return {
     text: written,
     explain(error) {
       throw error;
     },
   };
-}
-
-/** A name without its vendor and app is this app's, and one without a version is its newest major one. */
-async function fullName(gateway: Connection, written: string, given: string | undefined): Promise<string> {
-  const hasVersion = /\.v\d+(\.\d+)?\s*$/.test(written);
-  if (hasVersion && written.replace(/\.v\d+(\.\d+)?\s*$/, "").split(".").length >= 3) return written;
-  const manifest = given === undefined ? findManifest() : undefined;
-  const app = await chooseApp(gateway, given, manifest);
-  const name = written.startsWith(`${app}.`) ? written : `${app}.${written}`;
-  if (hasVersion) return name;
-  const callbacks = manifest ? declarationsIn(manifest) : await declarationsAt(gateway, app);
-  const newest = callbacks.findLast(({ major }) => major.replace(/\.v\d+$/, "") === name);
-  if (newest) return newest.state === "draft" ? newest.version : newest.major;
-  throw new UsageError(
-    `${app} has no callback ${written}. It has: ${[...new Set(callbacks.map(({ major }) => major))].join(", ") || "none"}.`,
-  );
 }
 
 export function addCall(program: Command): void {

@@ -10,6 +10,7 @@ interface Options {
   entry?: string;
   mtls?: string[];
   handler: boolean;
+  share?: boolean;
 }
 
 export function addDev(program: Command): void {
@@ -20,6 +21,7 @@ export function addDev(program: Command): void {
     .option("--data <folder>", "where the state and the generated secrets are kept", DEFAULT_DATA)
     .option("--mtls <name=cert,key[,ca]...>", "client certificates from PEM files, to grant to vendors")
     .option("--entry <file>", "a module of your own that wraps the Worker")
+    .option("--share", "let Workers that `wrangler dev` runs bind to this gateway")
     .option("--no-handler", "do not also run the handler of a project that init made")
     .addHelpText(
       "after",

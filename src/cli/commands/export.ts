@@ -1,5 +1,7 @@
+import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { appPath, type ConnectionOptions, connect, withConnectionOptions, withQuery } from "../connection.ts";
+import { UsageError } from "../errors.ts";
 import { writeText } from "../files.ts";
 import { APP_OPTION, chooseApp } from "../manifest.ts";
 import { print, withProgress } from "../output.ts";
@@ -10,6 +12,7 @@ interface Options extends ConnectionOptions {
   openapi?: boolean;
   format?: string;
   out?: string;
+  force?: boolean;
 }
 
 export function addExport(program: Command): void {
@@ -21,11 +24,14 @@ export function addExport(program: Command): void {
       new Option("--format <format>", "else JSON for --json or a .json file, and YAML").choices(["yaml", "json"]),
     )
     .option("-o, --out <file>", "write it to a file")
+    .option("--force", "replace that file, with its comments and variables")
     .addHelpText(
       "after",
       examples("ringback export --app acme.shop --out ringback.yaml", "ringback export --openapi --format json"),
     )
     .action(async ({ out, ...options }: Options) => {
+      if (out !== undefined && !options.force && existsSync(out))
+        throw new UsageError(`${out} is there already. Name another file, or replace it with --force.`);
       const gateway = connect(options);
       const app = await chooseApp(gateway, options.app);
       const format = options.format ?? ((out ? out.endsWith(".json") : program.opts().json) ? "json" : "yaml");

@@ -1,6 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, Option } from "commander";
-import { type ConnectionOptions, connect, hasCode, type Query, withConnectionOptions } from "../connection.ts";
+import { fullName } from "../callback-name.ts";
+import {
+  type Connection,
+  type ConnectionOptions,
+  connect,
+  hasCode,
+  type Query,
+  withConnectionOptions,
+} from "../connection.ts";
 import { type Entry, Follower, newest, stateOf } from "../follower.ts";
 import { APP_OPTION, chooseApp } from "../manifest.ts";
 import { note, print } from "../output.ts";
@@ -24,8 +32,12 @@ export function withFilterOptions(command: Command): Command {
     .option("--until <time>", "likewise", parseTime);
 }
 
-export function filterOf(app: string, { callback, tenant, since, until }: FilterOptions): Query {
-  const callback_id = callback === undefined || callback.includes(`${app}.`) ? callback : `${app}.${callback}`;
+export async function filterOf(
+  gateway: Connection,
+  app: string,
+  { callback, tenant, since, until }: FilterOptions,
+): Promise<Query> {
+  const callback_id = callback && (await fullName(gateway, callback, app));
   return { callback_id, tenant_id: tenant, since, until };
 }
 
@@ -50,7 +62,7 @@ export function addLogs(program: Command): void {
     .action(async ({ status, ...options }: Options) => {
       const gateway = connect(options);
       const app = await chooseApp(gateway, options.app);
-      const filter = filterOf(app, options);
+      const filter = await filterOf(gateway, app, options);
       const show = ({ transaction, text }: Entry): void => {
         const members = options.payloads ? ["request", "response"] : [];
         const payloads = members.map((member) =>

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Command } from "commander";
-import { portError } from "../errors.ts";
+import { portError, UsageError } from "../errors.ts";
 import type { MockReply } from "../mock.ts";
 import { note, print } from "../output.ts";
 import { examples, FORMAT_OPTION, parsePort, wholeNumber } from "./options.ts";
@@ -19,6 +19,11 @@ export function addMock(program: Command): void {
       async (file: string | undefined, options: SourceOptions & { port: number; status?: number; format: string }) => {
         const { mockReply } = await import("../mock.ts");
         const callbacks = await readDeclarations(file, options);
+        if (
+          options.status &&
+          !callbacks.some(({ responses }) => responses.some(({ status }) => status === options.status))
+        )
+          throw new UsageError(`No callback declares the status ${options.status}.`);
         const replies = new Map(callbacks.map((callback) => [callback.version, mockReply(callback, options.status)]));
         for (const { err_message } of replies.values()) if (err_message) note(`warning: ${err_message}`);
 

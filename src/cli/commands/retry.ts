@@ -39,9 +39,10 @@ async function retryEach(gateway: Connection, ids: string[], { wait, timeout }: 
 
 async function retryFailed(gateway: Connection, options: Options): Promise<void> {
   const app = await chooseApp(gateway, options.app);
+  const filter = await filterOf(gateway, app, options);
   const total: Retried = { matched: 0, retried: 0, skipped: [] };
   for (let cursor: string | null | undefined; cursor !== null; ) {
-    const body = { ...filterOf(app, options), dry_run: options.dryRun, cursor };
+    const body = { ...filter, dry_run: options.dryRun, cursor };
     const sending = gateway.json<Retried & { next_cursor: string | null }>(
       "POST",
       appPath(app, "/transactions/retry"),
@@ -63,7 +64,7 @@ async function retryFailed(gateway: Connection, options: Options): Promise<void>
 
 export function addRetry(program: Command): void {
   withWaitOptions(withFilterOptions(program.command("retry")))
-    .description("send finished transactions once more")
+    .description("send finished transactions once more, under the same request id")
     .argument("[ids...]", "transactions that have failed or succeeded")
     .option("--failed", "in place of ids: all of the app's failed ones that match the filters")
     .option("--dry-run", "with --failed: only count them")

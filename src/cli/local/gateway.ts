@@ -16,6 +16,8 @@ export interface GatewayOptions {
   entry?: string;
   /** Client certificates, each as `name=cert.pem,key.pem[,ca.pem]`. */
   mtls?: string[];
+  /** Joins the registry in which `wrangler dev` looks for the targets of service bindings. */
+  share?: boolean;
   /** For tools: more Workers in the same workerd, and a port for its inspector. */
   beside?: { workers?: object[]; inspectorPort?: number };
 }
@@ -35,6 +37,7 @@ export async function startGateway({
   env = process.env,
   entry,
   mtls = [],
+  share,
   beside: { workers = [], inspectorPort } = {},
 }: GatewayOptions): Promise<LocalGateway> {
   const certificates = certificateBindings(mtls);
@@ -44,7 +47,7 @@ export async function startGateway({
   // Both tools would otherwise try the network as they load.
   process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
   process.env.WRANGLER_SEND_METRICS = "false";
-  const [{ convertV4MiniflareOptions, Miniflare }, wrangler] = await Promise.all([
+  const [{ convertV4MiniflareOptions, getDefaultDevRegistryPath, Miniflare }, wrangler] = await Promise.all([
     import("miniflare"),
     import("wrangler"),
   ]);
@@ -58,11 +61,13 @@ export async function startGateway({
       port: 0,
       cf: false,
       inspectorPort,
+      unsafeDevRegistryPath: share ? getDefaultDevRegistryPath() : undefined,
       resourcePersistencePath: join(resolve(data), "state"),
       workers: [
         {
           ...workerOptions,
           name: "ringback",
+          unsafeRegisterWorker: share,
           modules: await bundleWorker(entryFile),
           modulesRoot: dirname(entryFile),
           modulesRules: undefined,

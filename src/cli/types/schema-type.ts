@@ -7,6 +7,8 @@ type Schema = Record<string, unknown>;
 
 const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 
+const membersOf = (value: unknown): unknown[] => (isObject(value) ? Object.values(value) : []);
+
 const SCALARS = new Map(
   Object.entries({ string: "string", number: "number", integer: "number", boolean: "boolean", null: "null" }),
 );
@@ -22,6 +24,8 @@ interface Place {
   bare: unknown[];
   /** The types that an enclosing schema allows for the same value. */
   types?: unknown[];
+  /** It is one of an `allOf`, whose other schemas may name the members. */
+  isPart?: boolean;
 }
 
 /**
@@ -70,9 +74,10 @@ export class SchemaType {
     const place = { ...outer, depth: outer.depth + 1, base: this.#bases.get(schema) ?? outer.base, types };
     const referred = typeof schema.$ref === "string" ? this.#refer(schema.$ref, place) : "unknown";
     if (schema.$ref !== undefined && this.#refHidesSiblings) return referred;
-    const beside = (member: unknown): string => this.#typeOf(member, place);
+    const beside = (member: unknown): string => this.#typeOf(member, { ...place, isPart: false });
+    const parts = listOf(schema.allOf).map((member) => this.#typeOf(member, { ...place, isPart: true }));
     const choices = [schema.anyOf, schema.oneOf].filter(Array.isArray).map((members) => union(members.map(beside)));
-    return intersection([referred, this.#ownType(schema, place), ...listOf(schema.allOf).map(beside), ...choices]);
+    return intersection([referred, this.#ownType(schema, place), ...parts, ...choices]);
   }
 
   #ownType(schema: Schema, place: Place): string {
@@ -82,17 +87,28 @@ export class SchemaType {
     const implied =
       schema.properties || schema.required ? "object" : schema.items || schema.prefixItems ? "array" : undefined;
     if (schema.type === undefined && !implied) return "unknown";
-    const inside = { ...place, bare: [], types: undefined };
+    const inside = { ...place, bare: [], types: undefined, isPart: false };
     const typeOfKind = (kind: unknown): string => {
-      if (kind === "object") return this.#objectType(schema, inside);
+      if (kind === "object") return this.#objectType(schema, inside, place.isPart);
       return kind === "array" ? this.#arrayType(schema, inside) : (SCALARS.get(String(kind)) ?? "unknown");
     };
     return union((place.types ?? [implied]).map(typeOfKind));
   }
 
-  #objectType(schema: Schema, place: Place): string {
+  #objectType(schema: Schema, place: Place, isPart = false): string {
     const required = listOf(schema.required).map(String);
     const properties = new Map(Object.entries(isObject(schema.properties) ? schema.properties : {}));
+    // Whether a condition holds is the gateway's to tell, but the members that it brings must be allowed.
+    const conditional = [schema, ...listOf(schema.allOf).filter(isObject)].flatMap((part) => [
+      ...[part.if, part.then, part.else],
+      ...[part.dependentSchemas, part.dependencies].flatMap(membersOf),
+    ]);
+    for (const part of conditional.filter(isObject))
+      for (const name of [
+        ...Object.keys(isObject(part.properties) ? part.properties : {}),
+        ...listOf(part.required).map(String),
+      ])
+        if (!properties.has(name)) properties.set(name, true);
     for (const name of required) if (!properties.has(name)) properties.set(name, true);
     const named = [...properties].map(([name, member]) => ({ name, member, type: this.#typeOf(member, place) }));
     const members = named.map(({ name, member, type }) => {
@@ -100,10 +116,10 @@ export class SchemaType {
       return `${comment(isObject(member) && member.description)}${key}${required.includes(name) ? "" : "?"}: ${type};`;
     });
     const { additionalProperties: additional, patternProperties: patterns } = schema;
-    const others = [...Object.values(isObject(patterns) ? patterns : {}), ...(additional ? [additional] : [])];
+    const others = [...membersOf(patterns), ...(additional ? [additional] : [])];
     // An object that names members gets no others, so that a misspelt one is caught.
-    if (others.length === 0 && additional === undefined && !isObject(schema.properties)) {
-      const isExtended = ["allOf", "anyOf", "oneOf", "$ref"].some((keyword) => keyword in schema);
+    if (others.length === 0 && additional === undefined && membersOf(schema.properties).length === 0) {
+      const isExtended = isPart || ["allOf", "anyOf", "oneOf", "$ref"].some((keyword) => keyword in schema);
       if (isExtended && members.length === 0) return "object";
       if (schema.type !== undefined && !isExtended) others.push(true);
     }
@@ -131,7 +147,7 @@ export class SchemaType {
     if (known) return known;
     const name = this.#nameAlias(reference.split(/[/#]/).at(-1) || "root");
     this.#names.set(target, name);
-    const type = this.#typeOf(target, { ...place, bare: [...place.bare, target], types: undefined });
+    const type = this.#typeOf(target, { ...place, bare: [...place.bare, target], types: undefined, isPart: false });
     this.aliases.push(`${comment(target.description)}export type ${name} = ${type};`);
     return name;
   }

@@ -1,16 +1,31 @@
+import { eq } from "drizzle-orm";
 import { z } from "zod";
 import { forgetSettings } from "../../core/cache.ts";
 import { callerName } from "../../core/caller.ts";
+import { invalidField, quote } from "../../core/problem.ts";
 import { defineRoute, type Route } from "../../core/route.ts";
+import type { Runtime } from "../../core/runtime.ts";
 import { checkShape } from "../../core/shape.ts";
 import { upgradeAt } from "../../core/websocket.ts";
 import { ownApp } from "../../registry/apps.ts";
+import { database } from "../../registry/database.ts";
 import { withoutAppCode } from "../../registry/handlers/change.ts";
 import { HANDLER_FORMATS, servedName } from "../../registry/handlers/spec.ts";
+import { namesOf } from "../../registry/handlers/store.ts";
+import { callbacks } from "../../registry/tables.ts";
 import { keyReference } from "../../registry/tickets.ts";
 import type { Opening } from "./tunnels.ts";
 
 const servedNames = z.object({ serves: z.array(servedName).optional() });
+
+/** A misspelt name would leave the tunnel idle, and its test calls would go to the deployed handlers. */
+async function requireDeclared(runtime: Runtime, appCode: string, names: string[]): Promise<void> {
+  const { slug, major, minor, app_code } = callbacks;
+  const declared = await database(runtime).select({ slug, major, minor }).from(callbacks).where(eq(app_code, appCode));
+  const known = new Set(declared.flatMap(namesOf));
+  const unknown = names.find((name) => !known.has(name));
+  if (unknown !== undefined) throw invalidField("/serves", `has ${quote(unknown)}, which is no callback of ${appCode}`);
+}
 
 export const tunnelRoutes: Route[] = [
   defineRoute({
@@ -29,7 +44,8 @@ export const tunnelRoutes: Route[] = [
     statuses: [101],
     isAudited: true,
     async handle({ runtime, request, caller }, { subject: { code }, query }) {
-      const { serves } = checkShape(servedNames, { serves: query.serves?.split(",") });
+      const serves = withoutAppCode(checkShape(servedNames, { serves: query.serves?.split(",") }).serves, code);
+      if (serves) await requireDeclared(runtime, code, serves);
       const opening: Opening = {
         key: await keyReference(runtime, caller),
         row: {
@@ -37,7 +53,7 @@ export const tunnelRoutes: Route[] = [
           id: `tunnel_${query.id ?? crypto.randomUUID()}`,
           app_code: code,
           opened_by: callerName(caller),
-          serves: withoutAppCode(serves, code),
+          serves,
         },
       };
       const answer = await upgradeAt(runtime.env.TUNNELS.getByName(code), request, opening);

@@ -53,8 +53,12 @@ export class Tunnels extends DurableObject<Env> {
     answerPings(ctx);
   }
 
-  override async fetch(request: Request): Promise<Response> {
-    const { row, key } = upgradeDetails<Opening>(request);
+  /** One at a time, or two that reconnect together could each take the other's row for a left-over. */
+  override fetch(request: Request): Promise<Response> {
+    return this.ctx.blockConcurrencyWhile(() => this.#open(upgradeDetails<Opening>(request)));
+  }
+
+  async #open({ row, key }: Opening): Promise<Response> {
     const { app_code, id } = row;
     const created_at = isoTime();
     for (const socket of openSockets(this.ctx)) {

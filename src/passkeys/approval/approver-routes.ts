@@ -2,7 +2,7 @@ import { html } from "hono/html";
 import { z } from "zod";
 import { sha256Hex } from "../../core/bytes.ts";
 import { HOUR } from "../../core/limits.ts";
-import { pageOf, pageQuery } from "../../core/page.ts";
+import { offsetQuery, pageOf, toOffsetPage } from "../../core/page.ts";
 import { notFound } from "../../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../../core/route.ts";
 import { isoTime, publicUrl } from "../../core/runtime.ts";
@@ -10,9 +10,9 @@ import { time } from "../../core/shape.ts";
 import { actingTenant, existingTenantId, findTenant } from "../../registry/tenants.ts";
 import { register } from "../ceremonies.ts";
 import { attestationFields, bytes } from "../client-data.ts";
+import { refusalAsProblem } from "../refusal.ts";
 import { APPROVERS, approversOf, ownOrigin } from "./approvers.ts";
 import { deadLinkPage, page, visible } from "./page.ts";
-import { refusalAsProblem } from "./routes.ts";
 
 const LINK_LIFETIME_MS = HOUR;
 
@@ -62,8 +62,7 @@ export const approverRoutes: Route[] = [
     path: "/v1/approvers",
     summary: "List a tenant's approvers, one entry for each passkey",
     access,
-    query: pageQuery.extend({
-      cursor: z.coerce.number().int().min(0).max(1e6).default(0),
+    query: offsetQuery.extend({
       user: user.optional(),
       tenant_id: z.string().optional(),
     }),
@@ -82,7 +81,7 @@ export const approverRoutes: Route[] = [
         created_at: isoTime(createdAt),
         last_used_at: isoTime(lastUsedAt),
       }));
-      return { items, next_cursor: found.length === limit ? String(cursor + limit) : null };
+      return toOffsetPage(items, { limit, cursor });
     },
   }),
   defineRoute({

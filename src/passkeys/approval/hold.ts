@@ -1,5 +1,4 @@
 import { sha256Hex } from "../../core/bytes.ts";
-import { jsonResponse } from "../../core/json.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { Admitted } from "../../gateway/admitted.ts";
 import { identityOf } from "../../gateway/call-later.ts";
@@ -7,6 +6,7 @@ import { markReplayed } from "../../gateway/idempotency.ts";
 import { conceal } from "../../ledger/conceal.ts";
 import { enqueue } from "../../ledger/enqueue.ts";
 import type { Transaction } from "../../ledger/transaction.ts";
+import { acceptedResponse } from "../../ledger/view.ts";
 import { APPROVERS, approvalUrl, approversOf } from "./approvers.ts";
 import { settleApproval } from "./settle.ts";
 
@@ -50,10 +50,6 @@ export async function holdForApproval(
   });
   await enqueue(env, app, callback, await conceal(env, transaction, contract));
   await settleApproval(runtime, { operation: await approversOf(env, tenant_id).getOperation({ id: operation.id }) });
-  const answer = { id, status: "awaiting_approval", approval_url: await approvalUrl(env, id) };
-  const response = jsonResponse(JSON.stringify(answer), 202, {
-    location: `/v1/transactions/${id}`,
-    "ringback-transaction": id,
-  });
+  const response = acceptedResponse(id, { status: "awaiting_approval", approval_url: await approvalUrl(env, id) });
   return isRepeat ? markReplayed(response) : response;
 }

@@ -3,7 +3,7 @@ import { applyEdits, format } from "jsonc-parser";
 import { z } from "zod";
 import { parseCallbackReference } from "../../core/cti.ts";
 import { KIB } from "../../core/limits.ts";
-import { notFound, Problem, problemResponse } from "../../core/problem.ts";
+import { notFound, Problem } from "../../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../../core/route.ts";
 import { isoTime } from "../../core/runtime.ts";
 import { ledgerKeyOf, ledgerOfId } from "../../ledger/address.ts";
@@ -15,7 +15,7 @@ import { findTenant } from "../../registry/tenants.ts";
 import { assert } from "../ceremonies.ts";
 import { assertionFields, bytes } from "../client-data.ts";
 import { challengeOf, type Operation, type Registration } from "../model.ts";
-import { Refusal } from "../refusal.ts";
+import { refusalAsProblem } from "../refusal.ts";
 import type { Store } from "../store/client.ts";
 import { APPROVERS, approversOf, ownOrigin, transactionIdOfLink } from "./approvers.ts";
 import { deadLinkPage, page, visible } from "./page.ts";
@@ -50,12 +50,6 @@ async function waiting(context: RouteContext): Promise<Held> {
 }
 
 /** These routes are the gateway's own, and so answer with problems. */
-export function refusalAsProblem(error: unknown): Response | undefined {
-  return error instanceof Refusal
-    ? problemResponse({ code: error.kind === "no_registration" ? "not_found" : "forbidden", detail: error.message })
-    : undefined;
-}
-
 /** Indented without being parsed, so that the user sees the very numbers that will be sent. */
 function shown(payload = "{}"): string {
   return visible(

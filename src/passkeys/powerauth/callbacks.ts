@@ -1,7 +1,7 @@
 import type { Runtime } from "../../core/runtime.ts";
 import { GATEWAY_CALLER, openTransaction, type Transaction } from "../../ledger/transaction.ts";
 import { startDelivery } from "../../platform/start.ts";
-import { subscriptionTargets } from "../../registry/subscriptions.ts";
+import { findSubscriptionTarget, subscriptionTargets } from "../../registry/subscriptions.ts";
 import { PLATFORM_TENANT } from "../../registry/tenants.ts";
 import type { StateChange } from "../model.ts";
 import { callbackPayload } from "./callback-payloads.ts";
@@ -15,7 +15,8 @@ export interface PlannedCallback {
 export async function planCallbacks(runtime: Runtime, change: StateChange): Promise<PlannedCallback[]> {
   const [kind, apps] =
     "operation" in change ? ["operation", change.operation.applications] : ["activation", [change.registration.app]];
-  const targets = (await Promise.all(apps.map((app) => subscriptionTargets(runtime, app)))).flat();
+  // Past the cache, since a URL that an old copy left out would miss this change for good.
+  const targets = (await Promise.all(apps.map((app) => subscriptionTargets(runtime, app, true)))).flat();
   return targets
     .filter(({ subscription }) => subscription.kind === kind)
     .map((target) => {
@@ -30,9 +31,7 @@ export async function planCallbacks(runtime: Runtime, change: StateChange): Prom
 /** From here on they are ordinary deliveries. */
 export async function sendCallbacks(runtime: Runtime, change: StateChange, planned: PlannedCallback[]): Promise<void> {
   for (const { app, transaction } of planned) {
-    const target = (await subscriptionTargets(runtime, app)).find(
-      ({ handlerId }) => handlerId === transaction.handler_id,
-    );
+    const target = await findSubscriptionTarget(runtime, app, transaction.handler_id as string);
     const value = target && callbackPayload(change, target.subscription.attributes);
     if (target) await startDelivery(runtime, target, transaction, { value, text: JSON.stringify(value) });
   }

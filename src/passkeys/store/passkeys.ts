@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { parseStored } from "../../core/json.ts";
-import { DAY, SECOND } from "../../core/limits.ts";
+import { DAY, HOUR, SECOND } from "../../core/limits.ts";
 import { migrateObject } from "../../core/object-storage.ts";
 import { type Env, type Runtime, reportFault, runtimeOf } from "../../core/runtime.ts";
 import { settleApproval } from "../approval/settle.ts";
@@ -19,7 +19,13 @@ export interface Owner {
 
 const OUTBOX_RETRY_MS = 3 * SECOND;
 const KEEP_ENDED_OPERATIONS_MS = 90 * DAY;
-const AT_A_TIME = 200;
+
+/** Anyone may ask for a challenge to sign in with, and nobody reads an old one. */
+const KEEP_ENDED_SIGN_INS_MS = HOUR;
+
+/** As many of the largest records as can be selected at once. */
+const EXPIRED_AT_A_TIME = 30;
+const DELETED_AT_A_TIME = 2000;
 
 /** Registrations and operations, with an outbox: a change of state and the news of it commit together. */
 export class Passkeys extends DurableObject<Env> {
@@ -59,13 +65,17 @@ export class Passkeys extends DurableObject<Env> {
     const records = this.#records;
     const now = Date.now();
     const overdue = (table: string): string =>
-      `SELECT json FROM ${table} WHERE expires_at <= ${now} LIMIT ${AT_A_TIME}`;
+      `SELECT json FROM ${table} WHERE expires_at <= ${now} LIMIT ${EXPIRED_AT_A_TIME}`;
     for (const registration of records.select<Registration>(overdue("registrations")))
       change(records, registration, { status: "REMOVED" });
     for (const operation of records.select<Operation>(overdue("operations")))
       records.saveOperation({ ...operation, status: "EXPIRED" }, "event");
-    const old = `SELECT rowid FROM operations WHERE ended_at < ? LIMIT ${10 * AT_A_TIME}`;
-    records.sql.exec(`DELETE FROM operations WHERE rowid IN (${old})`, now - KEEP_ENDED_OPERATIONS_MS);
+    const old = `SELECT rowid FROM operations WHERE ended_at < ? LIMIT ${DELETED_AT_A_TIME}`;
+    const isPortal = this.ctx.storage.kv.get<Owner>("owner")?.kind === "portal";
+    records.sql.exec(
+      `DELETE FROM operations WHERE rowid IN (${old})`,
+      now - (isPortal ? KEEP_ENDED_SIGN_INS_MS : KEEP_ENDED_OPERATIONS_MS),
+    );
     await this.#arm();
     this.#runtime.defer(this.#drain());
   }

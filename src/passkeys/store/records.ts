@@ -24,6 +24,9 @@ export const PASSKEYS_FORMAT: string[] = [
 /** A row holds 2 MB, and `additionalData` only ever grows. */
 const MAX_RECORD_CHARS = 256 * 1024;
 
+/** RPC carries 32 MiB, and a character takes up to three bytes. */
+const MAX_SELECTED_CHARS = 8 * 1024 * 1024;
+
 /** Reads and writes the records. A change that is saved as an event goes into the outbox in the same transaction. */
 export class Records {
   readonly storage: DurableObjectStorage;
@@ -35,10 +38,13 @@ export class Records {
   }
 
   select<Record>(query: string, ...values: unknown[]): Record[] {
-    return this.sql
-      .exec<{ json: string }>(query, ...values)
-      .toArray()
-      .map(({ json }) => parseStored<Record>(json));
+    let chars = 0;
+    return Array.from(this.sql.exec<{ json: string }>(query, ...values), ({ json }) => {
+      chars += json.length;
+      if (chars > MAX_SELECTED_CHARS)
+        throw new Refusal("invalid", "This page would be larger than 8 MiB. Ask for a smaller one.");
+      return parseStored<Record>(json);
+    });
   }
 
   saveRegistration(registration: Registration, how: "event" | "quietly"): Registration {

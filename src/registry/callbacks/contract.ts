@@ -58,7 +58,9 @@ const readyContracts = new BoundedMap<Contract>(1.5 * MIB);
 export async function loadContract(runtime: Runtime, callback: Callback): Promise<Contract> {
   const known = readyContracts.get(callback.digest);
   if (known) return known;
-  const text = (await readPlans(runtime, callback)) ?? (await compileStored(runtime, callback));
+  const plans = await readPlans(runtime, callback);
+  // A draft may have changed since `callback` was read, so what D1 gives is kept under its own digest.
+  const { text, digest } = plans ? { text: plans, digest: callback.digest } : await compileStored(runtime, callback);
   const { request, responses } = parseStored<CompiledContract>(text);
   const rules = [request, ...(responses ?? [])].map((message) => message?.rule && payloadRule(message.rule));
   const contract: Contract = {
@@ -66,7 +68,7 @@ export async function loadContract(runtime: Runtime, callback: Callback): Promis
     responses: responses?.map((response, index) => ({ ...response, rule: rules[index + 1] })),
   };
   const weight = rules.reduce((sum, rule) => sum + (rule?.extraWeight ?? 0), text.length);
-  return readyContracts.set(callback.digest, contract, weight);
+  return readyContracts.set(digest, contract, weight);
 }
 
 export function plansKey(callbackId: string): string {
@@ -80,7 +82,7 @@ async function readPlans({ env }: Runtime, callback: Callback): Promise<string |
   return entry?.value && entry.metadata?.digest === callback.digest ? entry.value : undefined;
 }
 
-async function compileStored(runtime: Runtime, callback: Callback): Promise<string> {
+async function compileStored(runtime: Runtime, callback: Callback): Promise<{ text: string; digest: string }> {
   const row = await readCallback(database(runtime), callback);
   if (!row) throw notFound("callback");
   const text = JSON.stringify((await compileContract(declaredContract(row))).compiled);
@@ -89,5 +91,5 @@ async function compileStored(runtime: Runtime, callback: Callback): Promise<stri
     // KV takes one write a second to a key, and isolates that start together all write this same value.
     runtime.defer(stored.catch(() => {}));
   }
-  return text;
+  return { text, digest: row.digest };
 }

@@ -2,6 +2,7 @@ import { and, desc, eq, getTableColumns, isNull, type SQL } from "drizzle-orm";
 import { SettingsCache } from "../../core/cache.ts";
 import { appCodeOf, type CallbackReference } from "../../core/cti.ts";
 import { parseStored } from "../../core/json.ts";
+import { MIB } from "../../core/limits.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { type Database, database } from "../database.ts";
 import { callbacks } from "../tables.ts";
@@ -39,7 +40,7 @@ export function readVersions(db: Database, appCode: string, slug: string): Promi
     .orderBy(desc(callbacks.major), desc(callbacks.minor));
 }
 
-const knownVersions = new SettingsCache<Callback[] | undefined>(10_000, (versions) => versions.length);
+const knownVersions = new SettingsCache<Callback[] | undefined>(2 * MIB);
 
 /** The versions that a reference could mean, newest first. */
 export async function findVersions(runtime: Runtime, reference: CallbackReference): Promise<Callback[]> {

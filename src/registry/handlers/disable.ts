@@ -7,8 +7,10 @@ import { handlers } from "../tables.ts";
 import { thisHandler } from "./change.ts";
 import type { Handler } from "./store.ts";
 
+export type HandlerVersion = Pick<Handler, "id" | "app_code" | "revision" | "name">;
+
 /** Takes a handler out of use and tells its app, unless it was changed since it was read. Of several isolates, one does. */
-export async function disableHandler(runtime: Runtime, handler: Handler, reason: string): Promise<void> {
+export async function disableHandler(runtime: Runtime, handler: HandlerVersion, reason: string): Promise<void> {
   const changed = await database(runtime)
     .update(handlers)
     .set({ enabled: false, disabled_reason: reason, revision: handler.revision + 1, updated_at: isoTime() })

@@ -2,7 +2,7 @@ import { and, eq, isNotNull, isNull, type SQL, sql } from "drizzle-orm";
 import type { Env, Runtime } from "../../core/runtime.ts";
 import { seal, unseal } from "../../core/seal.ts";
 import type { Callback } from "../callbacks/store.ts";
-import { database } from "../database.ts";
+import { type Database, database } from "../database.ts";
 import { handlers } from "../tables.ts";
 import type { Auth } from "./auth.ts";
 import type { SigningSecret } from "./signing.ts";
@@ -40,8 +40,12 @@ export function ofApp(appCode: string, which: "handlers" | "subscribers" = "hand
   );
 }
 
+export function selectHandlers(db: Database, appCode: string, which?: "subscribers") {
+  return db.select().from(handlers).where(ofApp(appCode, which)).orderBy(sql`rowid`);
+}
+
 export async function readHandlers(runtime: Runtime, appCode: string, which?: "subscribers"): Promise<Handler[]> {
-  const rows = await database(runtime).select().from(handlers).where(ofApp(appCode, which)).orderBy(sql`rowid`);
+  const rows = await selectHandlers(database(runtime), appCode, which);
   return Promise.all(rows.map((row) => openHandler(runtime.env, row)));
 }
 
@@ -50,9 +54,14 @@ export function isOwnHandler({ peer, tunnel, subscription }: Handler): boolean {
   return !peer && !tunnel && !subscription;
 }
 
-export function serves(handler: Handler, { slug, major, minor, settings }: Callback): boolean {
+/** The ways in which `serves` can name a version. */
+export function namesOf({ slug, major, minor }: Pick<Callback, "slug" | "major" | "minor">): string[] {
+  return [slug, `${slug}.v${major}`, `${slug}.v${major}.${minor}`];
+}
+
+export function serves(handler: Handler, callback: Callback): boolean {
   // Without an envelope, which a peer gets no more than a raw handler, there is no place for the evidence of an approval.
-  if (!handler.enabled || (settings.approval && handler.format === "raw")) return false;
+  if (!handler.enabled || (callback.settings.approval && handler.format === "raw")) return false;
   if (!handler.serves) return true;
-  return [slug, `${slug}.v${major}`, `${slug}.v${major}.${minor}`].some((name) => handler.serves?.includes(name));
+  return namesOf(callback).some((name) => handler.serves?.includes(name));
 }

@@ -1,5 +1,6 @@
 import { CALLBACK_V1 } from "../../core/cti.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
+import { describeBytes, MIB } from "../../core/limits.ts";
 import { snakeCase } from "../../core/message-types.ts";
 import { clip, type Fault, invalidField, Problem, pointerTo } from "../../core/problem.ts";
 import { checkShape } from "../../core/shape.ts";
@@ -26,6 +27,8 @@ interface Operation {
 }
 
 const METHODS = ["get", "put", "post", "delete", "patch", "options", "head", "trace"];
+/** Each operation gets its own copy of the components that it refers to, so a small file can declare very much. */
+const MAX_DECLARED_CHARS = 4 * MIB;
 const MAX_LEFT_OUT = 1000;
 const MAX_CALLBACK_NESTING = 3;
 
@@ -83,9 +86,13 @@ class Importer {
       this.#leaveOut(`/${field}`, "addresses and credentials belong to a handler; add one");
     }
     const declarations: DeclarationInput[] = [];
+    let chars = 0;
     for (const operation of this.#operations) {
       await this.#attempt(operation.pointer, async () => {
+        if (chars > MAX_DECLARED_CHARS)
+          throw new Unimportable(`one import declares ${describeBytes(MAX_DECLARED_CHARS)} of schemas`);
         const input = checkShape(declarationShape, this.#declare(operation), "invalid_declaration");
+        chars += JSON.stringify(input).length;
         await prepareCandidate(completeDeclaration(input, this.#options.appCode));
         if (this.#options.published.has(input.id))
           throw new Unimportable(`${input.id} is published already; give another ?version=`);

@@ -1,6 +1,8 @@
 import { and, eq, ne } from "drizzle-orm";
 import { z } from "zod";
+import { manages } from "../../core/caller.ts";
 import { type JsonObject, jsonResponse } from "../../core/json.ts";
+import { notFound } from "../../core/problem.ts";
 import { defineRoute, type Route } from "../../core/route.ts";
 import { checkShape, fault } from "../../core/shape.ts";
 import { ownApp } from "../apps.ts";
@@ -42,6 +44,25 @@ export const manifestRoutes: Route[] = [
       const source = await readSourceDocument(request);
       return withLines(source, async () =>
         applyManifest(runtime, subject.code, checkShape(manifestShape, source.value), query),
+      );
+    },
+  }),
+  defineRoute({
+    id: "checkManifest",
+    method: "POST",
+    path: "/v1/manifests/check",
+    summary: "A dry run of a manifest for an app that need not be registered yet",
+    access,
+    query: saveQuery.omit({ dry_run: true }).extend({ app: z.string().max(200).describe("The app's code.") }),
+    consumes,
+    consumesShape: manifestShape,
+    answer: appliedView,
+    isTraffic: true,
+    async handle({ runtime, request, caller }, { query }) {
+      if (!manages(caller, query.app)) throw notFound("app");
+      const source = await readSourceDocument(request);
+      return withLines(source, async () =>
+        applyManifest(runtime, query.app, checkShape(manifestShape, source.value), { ...query, dry_run: true }),
       );
     },
   }),
