@@ -22,7 +22,9 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       {
-        plugins: [cloudflareTest({ wrangler: { configPath: "wrangler.toml" }, miniflare: { bindings } })],
+        plugins: [
+          cloudflareTest({ main: "src/worker.ts", wrangler: { configPath: "wrangler.toml" }, miniflare: { bindings } }),
+        ],
         test: {
           name: "workerd",
           include: ["test/*.test.ts"],

@@ -1,5 +1,5 @@
-import "./build-portal.mjs";
-// Wrangler runs this before it bundles. The Worker refuses to serve without secrets, so `wrangler dev` gets some of its own.
+import "./build-worker.mjs";
+// Wrangler runs this before it reads the Worker. The Worker refuses to serve without secrets, so `wrangler dev` gets some of its own.
 import { randomBytes } from "node:crypto";
 import { existsSync, writeFileSync } from "node:fs";
 

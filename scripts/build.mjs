@@ -1,14 +1,12 @@
 // Builds what the package ships. Node runs no TypeScript inside node_modules, and users need none of the Worker's libraries.
-import "./build-portal.mjs";
+import "./build-worker.mjs";
 import "./build-sdk.mjs";
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { writeWorker } from "../src/cli/bundle.ts";
 import { root } from "./stale.mjs";
 
-for (const folder of ["dist/cli", "dist/worker"]) rmSync(join(root, folder), { recursive: true, force: true });
-await writeWorker(join(root, "src/worker.ts"), join(root, "dist/worker"));
+rmSync(join(root, "dist/cli"), { recursive: true, force: true });
 await build({
   entryPoints: [join(root, "src/cli/main.ts")],
   outdir: join(root, "dist/cli"),

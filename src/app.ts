@@ -1,7 +1,7 @@
 import { Hono } from "hono";
-import { Problem, problemResponse, quote } from "./core/problem.ts";
+import { errorResponse } from "./core/error-response.ts";
+import { problemResponse, quote } from "./core/problem.ts";
 import { type App, mountRoute } from "./core/router.ts";
-import { reportFault } from "./core/runtime.ts";
 import { authenticate } from "./gateway/authenticate.ts";
 import { POWERAUTH_PATH, powerAuthError } from "./passkeys/powerauth/dialect.ts";
 import { audit } from "./registry/audit.ts";
@@ -10,13 +10,6 @@ import { ROUTES } from "./routes.ts";
 export const app: App = new Hono();
 
 for (const route of Object.values(ROUTES).flat()) mountRoute(app, route, { authenticate, audit });
-
-/** The whole API's paths are too many and too alike for Hono's fastest router, so calls have one of their own. */
-const calls: App = new Hono();
-for (const route of ROUTES.Calls ?? []) mountRoute(calls, route, { authenticate, audit });
-calls.notFound((c) => app.fetch(c.req.raw, c.env, c.executionCtx)).onError(errorResponse);
-
-export const route: App["fetch"] = calls.fetch;
 
 app.notFound(({ req: { method, path } }) => {
   if (POWERAUTH_PATH.test(path))
@@ -39,13 +32,3 @@ app.notFound(({ req: { method, path } }) => {
 });
 
 app.onError(errorResponse);
-
-export function errorResponse(error: unknown): Response {
-  if (error instanceof Problem) return problemResponse(error.failure);
-  reportFault(error);
-  const { retryable, overloaded } = (error ?? {}) as { retryable?: boolean; overloaded?: boolean };
-  if (retryable || overloaded) {
-    return problemResponse({ code: "unavailable", detail: "A store is busy. Try again.", retry_after_seconds: 1 });
-  }
-  return problemResponse({ code: "internal_error", detail: "The gateway failed. Its own log has the cause." });
-}

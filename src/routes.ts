@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { jsonResponse } from "./core/json.ts";
 import { openApiDocument } from "./core/openapi.ts";
 import { defineRoute, type Route } from "./core/route.ts";

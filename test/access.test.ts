@@ -1,5 +1,4 @@
 import { beforeAll, expect, test } from "vitest";
-import { app as router } from "../src/app.ts";
 import { api, newApp, newTenant, OPERATOR, ok } from "./support/gateway.ts";
 
 // Who may use each route: O the operator, V the vendor, A its app, C any client, T a client of that tenant.
@@ -269,8 +268,10 @@ beforeAll(async () => {
   revokedKeys = await world.revokeSpares();
 });
 
-test("the table has every route", () => {
-  const mounted = router.routes.map(({ method, path }) => `${method} ${path}`);
+test("the table has every route", async () => {
+  const mounted = Object.entries((await ok("GET", "/openapi.json")).paths).flatMap(([path, methods]) =>
+    Object.keys(methods).map((method) => `${method.toUpperCase()} ${path.replace(/\{(\w+)\}/g, ":$1")}`),
+  );
   expect(ACCESS.map(([method, path]) => `${method} ${path}`).sort()).toEqual(mounted.sort());
 });
 

@@ -9,10 +9,14 @@ import worker, { Ledger as RealLedger, Pool as RealPool } from "../../src/worker
 export * from "../../src/worker.ts";
 
 let counts: Record<string, number> = {};
-let cursors: SqlStorageCursor<never>[] = [];
 
 function count(meter: string, amount = 1): void {
   counts[meter] = (counts[meter] ?? 0) + amount;
+}
+
+function countRows({ rowsWritten, rowsRead }: SqlStorageCursor<never>): void {
+  count("rows written", rowsWritten);
+  count("rows read", rowsRead);
 }
 
 type Methods = Record<string, (...args: unknown[]) => unknown>;
@@ -34,7 +38,9 @@ function observeStores({ storage }: DurableObjectState, env: Env): void {
   isObserving = true;
   const classOf = Object.getPrototypeOf;
   // A cursor knows its rows only once it has been read to its end.
-  observe(classOf(storage.sql), "exec", (_args, cursor) => cursors.push(cursor as SqlStorageCursor<never>));
+  observe(classOf(storage.sql), "exec", (_args, cursor) =>
+    queueMicrotask(() => countRows(cursor as SqlStorageCursor<never>)),
+  );
   observe(classOf(storage.kv), "put", () => count("rows written"));
   observe(classOf(storage), "setAlarm", () => count("rows written"));
   observe(classOf(env.DELIVERIES), "sendBatch", ([messages]) =>
@@ -74,12 +80,8 @@ export class Pool extends RealPool {
 
 /** Gives the counts since it was last asked. */
 function takeCounts(): Record<string, number> {
-  for (const { rowsWritten, rowsRead } of cursors) {
-    count("rows written", rowsWritten);
-    count("rows read", rowsRead);
-  }
   const taken = counts;
-  [counts, cursors] = [{}, []];
+  counts = {};
   return taken;
 }
 

@@ -1,4 +1,4 @@
-import { mkdir, readFile, writeFile } from "node:fs/promises";
+import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { build } from "esbuild";
 
@@ -13,7 +13,15 @@ export async function bundleWorker(entry: string): Promise<WorkerModule[]> {
   const folder = dirname(entry);
   const wasmFiles = new Set<string>();
   const { outputFiles } = await build({
-    entryPoints: [entry],
+    entryPoints: { worker: entry },
+    outdir: folder,
+    // The runtime parses a module only when it is imported, so what is imported later stays out of the start-up.
+    splitting: true,
+    chunkNames: "part-[name]-[hash]",
+    minifyWhitespace: true,
+    minifySyntax: true,
+    // Lines short enough for a stack trace to mean something.
+    lineLimit: 200,
     bundle: true,
     write: false,
     format: "esm",
@@ -35,9 +43,9 @@ export async function bundleWorker(entry: string): Promise<WorkerModule[]> {
       },
     ],
   });
-  const modules: WorkerModule[] = [
-    { type: "ESModule", path: join(folder, "worker.js"), contents: outputFiles[0]?.text ?? "" },
-  ];
+  const modules = outputFiles
+    .map(({ path, text }): WorkerModule => ({ type: "ESModule", path, contents: text }))
+    .sort((a, b) => Number(basename(b.path) === "worker.js") - Number(basename(a.path) === "worker.js"));
   for (const file of wasmFiles) {
     modules.push({ type: "CompiledWasm", path: join(folder, basename(file)), contents: await readFile(file) });
   }
@@ -46,7 +54,10 @@ export async function bundleWorker(entry: string): Promise<WorkerModule[]> {
 
 /** Writes a Worker's bundle into a folder, and gives the path of its entry module. */
 export async function writeWorker(entry: string, folder: string): Promise<string> {
+  const modules = await bundleWorker(entry);
+  // Wrangler uploads every module that it finds there.
+  await rm(folder, { recursive: true, force: true });
   await mkdir(folder, { recursive: true });
-  for (const { path, contents } of await bundleWorker(entry)) await writeFile(join(folder, basename(path)), contents);
+  for (const { path, contents } of modules) await writeFile(join(folder, basename(path)), contents);
   return join(folder, "worker.js");
 }

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { formatSegment, mendCti, parseCti, type Segment } from "../core/cti.ts";
 import { completeResponses, noContentType } from "../core/message-types.ts";
 import { explainIssue, faultsOfIssues, parsedText } from "../core/shape.ts";

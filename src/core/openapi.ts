@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { JsonObject } from "./json.ts";
 import { STATUS_OF } from "./problem.ts";
 import type { Route } from "./route.ts";

@@ -3,7 +3,7 @@ declare module "*.sql" {
   export default text;
 }
 
-/** Files for the browser, which the rules in wrangler.toml bundle as text. */
+/** Files for the browser, which are bundled as text. */
 declare module "*.browser.js" {
   const text: string;
   export default text;

@@ -1,6 +1,6 @@
 import { zValidator } from "@hono/zod-validator";
 import type { Context, Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { decodeRequestText, parseRequestJson, readRequestBytes, requireJsonMediaType } from "./body.ts";
 import { forgetSettings } from "./cache.ts";
 import type { Caller } from "./caller.ts";
@@ -22,7 +22,7 @@ export interface Change {
 }
 
 export interface RouterHooks {
-  audit(change: Change): Promise<void>;
+  audit?(change: Change): Promise<void>;
   authenticate(runtime: Runtime, request: Request): Promise<Caller>;
 }
 
@@ -60,7 +60,7 @@ async function serve(c: Context, route: Route, hooks: RouterHooks): Promise<Resp
     );
     if ((changesSettings || route.isAudited) && !isDryRun(query) && !isDryRun(body)) {
       // The change has been made, and its answer may hold a secret that is shown only once.
-      await hooks.audit({ route, context, body: document?.value, response }).catch(reportFault);
+      await hooks.audit?.({ route, context, body: document?.value, response }).catch(reportFault);
     }
     return response;
   } finally {

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { MAX_FAULTS } from "./limits.ts";
 import { clip, type Fault, faultsProblem, Problem, type ProblemCode, pointerTo } from "./problem.ts";
 

@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
-import { errorResponse } from "../app.ts";
 import { chunks } from "../core/chunks.ts";
+import { errorResponse } from "../core/error-response.ts";
 import { type ParsedJson, stringifyWith } from "../core/json.ts";
 import { HOUR, SECOND } from "../core/limits.ts";
 import { migrateObject } from "../core/object-storage.ts";

@@ -1,7 +1,24 @@
-import { errorResponse, route } from "../app.ts";
+import { Hono } from "hono";
 import { discardBody } from "../core/body.ts";
+import { errorResponse } from "../core/error-response.ts";
+import { type App, mountRoute } from "../core/router.ts";
 import { type Env, requireConfiguration } from "../core/runtime.ts";
+import { authenticate } from "../gateway/authenticate.ts";
+import { callRoutes } from "../gateway/routes.ts";
 import { migrate } from "../registry/migrate.ts";
+
+/** An isolate starts with only the route for calls. Approval and the rest of the API are loaded when they are first asked for. */
+const calls: App = new Hono();
+let wholeApi: App | undefined;
+
+for (const route of callRoutes(async (...held) =>
+  (await import("../passkeys/approval/hold.ts")).holdForApproval(...held),
+))
+  mountRoute(calls, route, { authenticate });
+calls.onError(errorResponse).notFound(async (c) => {
+  wholeApi ??= (await import("../app.ts")).app;
+  return wholeApi.fetch(c.req.raw, c.env, c.executionCtx);
+});
 
 let readyEnv: Env | undefined;
 
@@ -20,7 +37,7 @@ export async function serve(
 ): Promise<Response> {
   try {
     if (env !== readyEnv) await getReady(env);
-    const response = await route(request, env, context as ExecutionContext);
+    const response = await calls.fetch(request, env, context as ExecutionContext);
     if (response.status >= 400) await discardBody(request).catch(() => {});
     return response;
   } catch (error) {

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { mediaTypeOf, parseRequestJson } from "../core/body.ts";
 import { isObject, type ParsedJson, stringifyWith } from "../core/json.ts";
 import { describeBytes, MAX_NESTING, MAX_PAYLOAD_BYTES } from "../core/limits.ts";

@@ -3,7 +3,6 @@ import type { Caller } from "../core/caller.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { keyOfProtocols } from "../core/websocket.ts";
-import { callerOfAccessToken } from "../registry/access-tokens.ts";
 import { callerOfKey } from "../registry/keys.ts";
 import { callerOfSession, SESSION_HEADER } from "../registry/sessions.ts";
 import { callerOfSignature } from "./signed-request.ts";
@@ -19,7 +18,7 @@ export function authenticate(runtime: Runtime, request: Request): Promise<Caller
   const bearer = bearerOf(request.headers);
   if (bearer)
     return /^eyJ.*\./.test(bearer) && bearer !== runtime.env.RINGBACK_ADMIN_TOKEN
-      ? callerOfAccessToken(runtime, bearer)
+      ? import("../registry/access-tokens.ts").then(({ callerOfAccessToken }) => callerOfAccessToken(runtime, bearer))
       : callerOfKey(runtime, bearer);
   const header = request.headers.get("authorization") ?? "";
   if (/^Ringback-HMAC /i.test(header)) return callerOfSignature(runtime, request, header);

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { CALLER_KINDS } from "../core/caller.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import { evenIfAbandoned } from "../core/runtime.ts";

@@ -25,6 +25,8 @@ export type DeliveryState = {
   cancel_reason: string | null;
 };
 
+export type Due = { id: string; due_at: number; lease_ms: number };
+
 /** A character takes up to three bytes of a row's 2 MB. */
 const MAX_INLINE_CHARS = 600_000;
 const STATE = "id, lane, size, ordering_key, due_at, lease_ms, leased_until, cancel_reason";
@@ -123,9 +125,10 @@ export class Backlog {
   }
 
   /** The first of a lane by due time. Those in flight keep their place, so they are among them. */
-  head(lane: string, count: number): { id: string; due_at: number }[] {
-    const query = "SELECT id, due_at FROM deliveries WHERE lane = ? AND due_at IS NOT NULL ORDER BY due_at LIMIT ?";
-    return this.#sql.exec<{ id: string; due_at: number }>(query, lane, count).toArray();
+  head(lane: string, count: number): Due[] {
+    const query =
+      "SELECT id, due_at, lease_ms FROM deliveries WHERE lane = ? AND due_at IS NOT NULL ORDER BY due_at LIMIT ?";
+    return this.#sql.exec<Due>(query, lane, count).toArray();
   }
 
   /** The depths of a tenant's events that are in flight in a lane, among its first `count`. */

@@ -14,10 +14,16 @@ import { backoffMs, retryAfterMs } from "./retry-policy.ts";
 import { Together } from "./together.ts";
 import { finished, stopped, type Transaction, toStored, wasDelivered, withOutcomes } from "./transaction.ts";
 
-const settling = new Together<Settlement, void>(async (ledger, settlements) => {
-  await ledger.settle(settlements);
-  return settlements.map(() => undefined);
-});
+// A Ledger that a deploy has not reached yet gives nothing back.
+const settling = new Together<Settlement, Lease | undefined>(
+  async (ledger, settlements) => (await ledger.settle(settlements)) ?? settlements.map(() => undefined),
+);
+
+/** Of the 30 s for which `waitUntil` keeps an invocation. */
+const WORK_FOR_MS = 25 * SECOND;
+
+/** Five of these runs stay within an invocation's 1,000 queries, since a run keeps to one lane and its settings are cached. */
+const MAX_DELIVERIES_A_RUN = 50;
 
 /** Left between the end of an attempt and the end of its lease, so that no delivery is ever in flight twice. */
 const SAFETY_MS = SECOND;
@@ -34,15 +40,22 @@ export function consume(runtime: Runtime, batch: MessageBatch<DueMessage>): void
 async function deliverAll(runtime: Runtime, ids: string[]): Promise<void> {
   const name = ledgerOfId(ids[0] ?? "");
   if (!name) return;
-  const claimedAt = Date.now();
+  const startedAt = Date.now();
   const leases = await withLedger(runtime.env, name, (ledger) => ledger.claim(ids));
-  const run = async (lease: Lease): Promise<void> => {
-    const settlement = await deliver(runtime, lease, claimedAt + lease.durationMs - SAFETY_MS);
+  await Promise.all(leases.map((lease) => run(runtime, name, lease, startedAt).catch(reportFault)));
+}
+
+/** Makes one delivery, and then those that the Ledger hands over as each is settled. */
+async function run(runtime: Runtime, name: string, first: Lease, startedAt: number): Promise<void> {
+  let [lease, askedAt]: [Lease | undefined, number] = [first, startedAt];
+  for (let count = 1; lease; count++) {
+    const settlement: Settlement = await deliver(runtime, lease, askedAt + lease.durationMs - SAFETY_MS);
     const stored =
       "finished" in settlement ? settlement.finished : "retry" in settlement ? settlement.retry : undefined;
-    await settling.send(runtime.env, name, settlement, stored?.line.length ?? 0);
-  };
-  await Promise.all(leases.map((lease) => run(lease).catch(reportFault)));
+    askedAt = Date.now();
+    if (count < MAX_DELIVERIES_A_RUN) settlement.timeLeftMs = startedAt + WORK_FOR_MS - askedAt;
+    lease = await settling.send(runtime.env, name, settlement, stored?.line.length ?? 0);
+  }
 }
 
 async function deliver(runtime: Runtime, lease: Lease, deadline: number): Promise<Settlement> {

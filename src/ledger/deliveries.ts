@@ -15,15 +15,19 @@ export interface Lease {
 }
 
 /** What became of a lease. */
-export type Settlement = { id: string; token: number } & (
-  | { finished: Stored }
-  | { retry: Stored; inMs: number; leaseMs: number }
-  | { waitMs: number | undefined }
-);
+export type Settlement = {
+  id: string;
+  token: number;
+  /** Its consumer can take on another delivery whose lease is no longer than this. */
+  timeLeftMs?: number;
+} & ({ finished: Stored } | { retry: Stored; inMs: number; leaseMs: number } | { waitMs: number | undefined });
 
 export type Admission = "accepted" | "full";
 
 const MAX_BACKLOG_CHARS = 1e9;
+
+/** They go back in one RPC message. */
+const MAX_HANDED_OVER_CHARS = 1e6;
 
 /** The life of a delivery inside its Ledger: accepted, leased, and then postponed or finished. Every step is synchronous. */
 export class Deliveries {
@@ -80,11 +84,14 @@ export class Deliveries {
     });
   }
 
-  settle(settlements: Settlement[], now: number): void {
+  /** Gives, for each settlement, the next lease of its lane if its consumer has time for one. A backlog thus needs no queue. */
+  settle(settlements: Settlement[], now: number): (Lease | undefined)[] {
     const finished: Stored[] = [];
+    const freed: { settlement: Settlement; lane: string }[] = [];
     for (const settlement of settlements) {
       const state = this.backlog.find(settlement.id);
       if (state?.leased_until !== settlement.token) continue;
+      if (!("waitMs" in settlement)) freed.push({ settlement, lane: state.lane });
       if ("finished" in settlement) {
         finished.push(settlement.finished);
         this.#remove(state, now);
@@ -100,6 +107,21 @@ export class Deliveries {
       if (state.cancel_reason !== null) this.cancel(state.id, state.cancel_reason, now);
     }
     if (finished.length > 0) this.#record(finished);
+
+    const next = new Map<Settlement, Lease | undefined>();
+    let chars = 0;
+    for (const [lane, own] of Map.groupBy(freed, (place) => place.lane)) {
+      const waiting = this.lanes.waiting(lane, now);
+      for (const { settlement } of own) {
+        const [first] = waiting;
+        if (!first || first.lease_ms > (settlement.timeLeftMs ?? 0) || chars > MAX_HANDED_OVER_CHARS) continue;
+        waiting.shift();
+        const [lease] = this.claim([first.id], now);
+        next.set(settlement, lease);
+        chars += lease?.line.length ?? 0;
+      }
+    }
+    return settlements.map((settlement) => next.get(settlement));
   }
 
   /** One that is in flight cannot be called back: it is canceled when that attempt ends, unless the attempt finishes it. */

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { CALLER_KINDS, manages } from "../core/caller.ts";
 import { jsonResponse } from "../core/json.ts";
 import { notFound, Problem } from "../core/problem.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { instant, parsedText } from "../core/shape.ts";
 import { tenantIdOf } from "../registry/tenants.ts";

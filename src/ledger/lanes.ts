@@ -1,5 +1,5 @@
 import { SECOND } from "../core/limits.ts";
-import type { Backlog } from "./backlog.ts";
+import type { Backlog, Due } from "./backlog.ts";
 
 /** A queue message that nobody has claimed by then is taken as lost, and is sent again. */
 export const REQUEUE_AFTER_MS = 3 * SECOND;
@@ -68,6 +68,13 @@ export class Lanes {
       }
     }
     return { ids, wakeAt };
+  }
+
+  /** Those within a lane's window that are due, and neither queued nor in flight. */
+  waiting(name: string, now: number): Due[] {
+    const { window, outstanding, pausedUntil } = this.open(name);
+    if (pausedUntil > now) return [];
+    return this.#backlog.head(name, window).filter(({ id, due_at }) => due_at <= now && !outstanding.has(id));
   }
 
   shallowestEventInFlight(tenant: string, now: number): number | undefined {

@@ -129,10 +129,11 @@ export class Ledger extends DurableObject<Env> {
     return this.#deliveries.claim(ids, Date.now());
   }
 
-  settle(settlements: Settlement[]): void {
-    this.#deliveries.settle(settlements, Date.now());
+  settle(settlements: Settlement[]): (Lease | undefined)[] {
+    const leases = this.#deliveries.settle(settlements, Date.now());
     this.#pumpSoon();
     this.#planUpkeep();
+    return leases;
   }
 
   cancel(id: string, reason: string, status?: Status): ReturnType<Deliveries["cancel"]> {

@@ -9,6 +9,7 @@ const GATHER_MS = 3;
 
 /** A client that sends one call after another looks busy, and has nothing to share. It is tried again after this many. */
 const SKIPS_AFTER_A_LONE_WAIT = 20;
+const POLL_MS = 5;
 const MAX_ITEMS = 100;
 const MAX_CHARS = MIB;
 
@@ -19,8 +20,8 @@ interface Group<Item, Result> {
   openedAt: number;
   chars: number;
   items: Item[];
-  /** Of all items but the first, whose request sends them. */
-  waiters: ((outcome?: { result: Result }) => void)[];
+  /** Set by the request of the first item, which sends them all. It is empty after a failure. */
+  results?: Result[];
 }
 
 /**
@@ -41,10 +42,14 @@ export class Together<Item, Result> {
     const open = this.#groups.get(name);
     const hasRoom =
       open && open.items.length < MAX_ITEMS && open.chars + chars <= MAX_CHARS && Date.now() - open.openedAt < SECOND;
-    const joined = hasRoom && (await this.#join(open, item, chars));
-    if (joined) return joined.result;
+    if (hasRoom) {
+      const index = open.items.push(item) - 1;
+      open.chars += chars;
+      const results = await resultsOf(open);
+      if (index < results.length) return results[index] as Result;
+    }
 
-    const group: Group<Item, Result> = { openedAt: Date.now(), chars, items: [item], waiters: [] };
+    const group: Group<Item, Result> = { openedAt: Date.now(), chars, items: [item] };
     const pace = this.#paces.get(name) ?? this.#paces.set(name, { sentAt: 0, skips: 0 });
     if (!hasRoom && Date.now() - pace.sentAt <= 2 * GATHER_MS && pace.skips-- <= 0) {
       this.#groups.set(name, group);
@@ -53,25 +58,18 @@ export class Together<Item, Result> {
       pace.skips = group.items.length > 1 ? 0 : SKIPS_AFTER_A_LONE_WAIT;
     }
     pace.sentAt = Date.now();
-    let results: Result[] = [];
     try {
-      results = await withLedger(env, name, (ledger) => this.#send(ledger, group.items));
-      return results[0] as Result;
+      group.results = await withLedger(env, name, (ledger) => this.#send(ledger, group.items));
+      return group.results[0] as Result;
     } finally {
       pace.sentAt = Date.now();
-      // Only plain values cross to another request. After a failure each of them tries by itself.
-      for (const [index, waiter] of group.waiters.entries())
-        waiter(results.length > 0 ? { result: results[index + 1] as Result } : undefined);
+      group.results ??= [];
     }
   }
+}
 
-  #join(group: Group<Item, Result>, item: Item, chars: number): Promise<{ result: Result } | undefined> {
-    group.items.push(item);
-    group.chars += chars;
-    let timer: ReturnType<typeof setTimeout>;
-    return new Promise<{ result: Result } | undefined>((resolve) => {
-      timer = setTimeout(resolve, SEND_ALONE_AFTER_MS);
-      group.waiters.push(resolve);
-    }).finally(() => clearTimeout(timer));
-  }
+/** It polls, since a promise of a request that is cancelled never settles. */
+async function resultsOf<Result>(group: Group<unknown, Result>): Promise<Result[]> {
+  while (!group.results && Date.now() - group.openedAt < SEND_ALONE_AFTER_MS) await sleep(POLL_MS);
+  return group.results ?? [];
 }

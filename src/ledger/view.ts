@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { jsonResponse, stringifyWith } from "../core/json.ts";
 import { fault, time } from "../core/shape.ts";
 import { MODES, STATUSES, type Transaction } from "./transaction.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { time } from "../core/shape.ts";
 
 const payload = z.unknown().optional().describe("As its schema declares it. An XML document is a string.");

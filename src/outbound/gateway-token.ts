@@ -1,4 +1,3 @@
-import { SignJWT } from "jose";
 import { BoundedMap, DerivedCache } from "../core/cache.ts";
 import { endpointId } from "../core/cti.ts";
 import { HOUR, MINUTE } from "../core/limits.ts";
@@ -25,6 +24,7 @@ async function gatewayToken(runtime: Runtime, appCode: string): Promise<string> 
   const known = tokens.get(appCode);
   if (known?.kid === key.kid && now < known.signedAt + REUSED_FOR_MS) return known.token;
 
+  const { SignJWT } = await import("jose");
   const issuer = publicUrl(runtime.env);
   const issuedAt = Math.floor((now - CLOCK_SKEW_MS) / 1000);
   const token = await new SignJWT({ scope: [{ role: endpointId(appCode) }], ver: 2, sub_type: "platform-acgw" })

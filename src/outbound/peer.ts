@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { mediaTypeOf } from "../core/body.ts";
 import { decodeUtf8 } from "../core/bytes.ts";
 import { tryParseJson } from "../core/json.ts";

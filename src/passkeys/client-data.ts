@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { decodeUtf8 } from "../core/bytes.ts";
 import { Refusal } from "./refusal.ts";
 

@@ -1,5 +1,5 @@
 import { and, eq, type SQL, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { callerName } from "../core/caller.ts";
 import { jsonResponse, parseJson, stringifyWith } from "../core/json.ts";
 import { HOUR, KIB } from "../core/limits.ts";

@@ -1,5 +1,5 @@
 import { and, eq, type SQL, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { jsonResponse, parseJson, stringifyWith } from "../core/json.ts";
 import { KIB } from "../core/limits.ts";
 import { pageOf, pageQuery, pageText } from "../core/page.ts";

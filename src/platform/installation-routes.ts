@@ -1,5 +1,5 @@
 import { eq, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { forgetSettings } from "../core/cache.ts";
 import type { JsonObject } from "../core/json.ts";
 import { KIB } from "../core/limits.ts";

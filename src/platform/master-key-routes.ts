@@ -1,5 +1,5 @@
 import { and, gt, isNull } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { defineRoute, type Route } from "../core/route.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { reseal, sealedPrefix } from "../core/seal.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { appCodeOf, mendCti, parseCallbackReference } from "../core/cti.ts";
 import { jsonResponse, type ParsedJson, stringifyWith } from "../core/json.ts";
 import { KIB } from "../core/limits.ts";

@@ -10,7 +10,6 @@ import { openTransaction } from "../ledger/transaction.ts";
 import { isLive } from "../registry/callbacks/store.ts";
 import { requireInstalled } from "../registry/installations.ts";
 import { findExactTarget } from "../registry/target.ts";
-import { nextTick } from "./cron.ts";
 import { startDelivery } from "./start.ts";
 
 export type Schedule = {
@@ -157,6 +156,7 @@ export class Scheduler extends DurableObject<Env> {
   async #fire(id: string): Promise<void> {
     const schedule = this.find(id) as ScheduleRow;
     const { tenant_id, cron, timezone } = schedule;
+    const { nextTick } = await import("./cron.ts");
     const target = await findExactTarget(this.#runtime, parseCallbackReference(schedule.callback));
     if (!target) return this.remove(id);
     try {

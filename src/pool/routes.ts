@@ -1,5 +1,5 @@
 import { isNull } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { HOUR, SECOND } from "../core/limits.ts";
 import { defineRoute, type Route } from "../core/route.ts";
 import { isoTime, type Runtime } from "../core/runtime.ts";

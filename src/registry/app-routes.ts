@@ -1,5 +1,5 @@
 import { and, eq, isNull, or } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { randomBytes } from "../core/bytes.ts";
 import { endpointId } from "../core/cti.ts";
 import { mapPage, pageOf, pageQuery } from "../core/page.ts";

@@ -1,5 +1,5 @@
 import { and, desc, eq, lt } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { callerName, managesOrIs, vendorOf } from "../core/caller.ts";
 import { isObject } from "../core/json.ts";
 import { pageOf, pageQuery, rowOfCursor, toPage } from "../core/page.ts";

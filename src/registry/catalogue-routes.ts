@@ -1,5 +1,5 @@
 import { and, eq, inArray, isNull, or, type SQL, type SQLWrapper, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import type { Caller } from "../core/caller.ts";
 import type { PageQuery } from "../core/page.ts";
 import { mapPage, pageOf, pageQuery } from "../core/page.ts";

@@ -1,5 +1,5 @@
 import { and, eq } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import type { CallerKind } from "../core/caller.ts";
 import { pageOf, pageQuery } from "../core/page.ts";
 import { invalidField, notFound, Problem } from "../core/problem.ts";

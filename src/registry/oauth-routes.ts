@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { readRequestBytes } from "../core/body.ts";
 import { parseBasic } from "../core/bytes.ts";
 import { jsonResponse } from "../core/json.ts";

@@ -1,5 +1,5 @@
 import { eq, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { pageOf, pageQuery } from "../core/page.ts";
 import { invalidField, notFound } from "../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/route.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { eventType } from "./callbacks/declaration.ts";
 
 export const DATA_KEY = /^[A-Za-z0-9_][\w.-]{0,99}$/;

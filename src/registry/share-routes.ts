@@ -1,5 +1,5 @@
 import { and, eq } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { appCodeOf, formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { pageOf, pageQuery } from "../core/page.ts";
 import { invalidField, notFound } from "../core/problem.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { SETTINGS_LIFETIME_MS } from "../core/cache.ts";
 import { jsonResponse } from "../core/json.ts";
 import { Problem } from "../core/problem.ts";

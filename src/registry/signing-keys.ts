@@ -1,5 +1,4 @@
 import { desc, lt } from "drizzle-orm";
-import { exportJWK, generateKeyPair, importJWK } from "jose";
 import { SettingsCache } from "../core/cache.ts";
 import { DAY, HOUR } from "../core/limits.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -37,6 +36,7 @@ export function presentKey(keys: SigningKeyRow[], now: number): SigningKeyRow {
 }
 
 export async function privateKeyOf({ env }: Runtime, key: SigningKeyRow): Promise<CryptoKey> {
+  const { importJWK } = await import("jose");
   return (await importJWK(JSON.parse(await unseal(env, `jwk/${key.kid}`, key.private_jwk)), "RS256")) as CryptoKey;
 }
 
@@ -46,6 +46,7 @@ export async function addSigningKey(
   newest: SigningKeyRow | undefined,
   signsFrom: number,
 ): Promise<void> {
+  const { exportJWK, generateKeyPair } = await import("jose");
   const { publicKey, privateKey } = await generateKeyPair("RS256", { extractable: true });
   const kid = crypto.randomUUID();
   const row: SigningKeyRow = {

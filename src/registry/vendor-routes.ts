@@ -1,5 +1,5 @@
 import { and, eq, isNull, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { CALLER_KINDS } from "../core/caller.ts";
 import { pageOf, pageQuery } from "../core/page.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/route.ts";

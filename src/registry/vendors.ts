@@ -1,5 +1,5 @@
 import { and, eq, isNull, or } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { SLUG } from "../core/cti.ts";
 import { notFound } from "../core/problem.ts";
 import type { RouteContext } from "../core/route.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { offsetQuery, pageOf, toOffsetPage } from "../core/page.ts";
 import { notFound } from "../core/problem.ts";
 import { defineRoute, type Route } from "../core/route.ts";

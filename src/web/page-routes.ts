@@ -1,5 +1,5 @@
 import { and, eq, type SQL } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import type { Caller } from "../core/caller.ts";
 import { appCodeOf, formatSegment, parseCallbackReference } from "../core/cti.ts";
 import { SECOND } from "../core/limits.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Caller } from "../core/caller.ts";
 import { jsonResponse } from "../core/json.ts";
 import { HOUR, MINUTE } from "../core/limits.ts";

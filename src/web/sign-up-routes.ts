@@ -1,5 +1,5 @@
 import { eq, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { DAY } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
 import { defineRoute, type Route } from "../core/route.ts";

@@ -25,7 +25,7 @@ function readConfig(file: string): Config {
 
 /** This release's wrangler.toml with the operator's own settings over it, so that an upgrade brings its new bindings. */
 export function deploymentConfig({ name: given, domain, config }: ConfigOptions): Config & { name: string } {
-  const { build: _build, rules: _rules, ...base } = readConfig(packageFile("wrangler.toml"));
+  const { build: _build, ...base } = readConfig(packageFile("wrangler.toml"));
   const own = config !== undefined || existsSync(OWN_SETTINGS) ? readConfig(config ?? OWN_SETTINGS) : {};
   const name = given ?? own.name ?? (base.name as string);
   if (!/^[a-z][a-z0-9-]{1,38}[a-z0-9]$/.test(name))

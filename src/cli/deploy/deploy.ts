@@ -39,7 +39,7 @@ export async function deploy(options: DeployOptions): Promise<Deployed> {
   const wrangler = new Wrangler(configFile);
 
   note("Building the Worker…");
-  Object.assign(config, { main: await writeWorker(await workerEntry(), join(folder, "worker")), no_bundle: true });
+  config.main = await writeWorker(await workerEntry(), join(folder, "worker"));
   writeFileSync(configFile, JSON.stringify(config));
   if (options.dryRun) {
     await wrangler.run(["deploy", "--dry-run"]);

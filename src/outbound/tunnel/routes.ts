@@ -1,5 +1,5 @@
 import { eq } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { forgetSettings } from "../../core/cache.ts";
 import { callerName } from "../../core/caller.ts";
 import { invalidField, quote } from "../../core/problem.ts";

@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { and, eq, lte, notInArray } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { forgetSettings } from "../../core/cache.ts";
 import { tryParseJson } from "../../core/json.ts";
 import { MIB, SECOND } from "../../core/limits.ts";

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { z } from "zod";
+import * as z from "zod";
 import { sha256Hex } from "../../core/bytes.ts";
 import { HOUR } from "../../core/limits.ts";
 import { offsetQuery, pageOf, toOffsetPage } from "../../core/page.ts";

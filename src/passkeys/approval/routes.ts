@@ -1,6 +1,6 @@
 import { html } from "hono/html";
 import { applyEdits, format } from "jsonc-parser";
-import { z } from "zod";
+import * as z from "zod";
 import { parseCallbackReference } from "../../core/cti.ts";
 import { KIB } from "../../core/limits.ts";
 import { notFound, Problem } from "../../core/problem.ts";

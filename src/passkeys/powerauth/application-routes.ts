@@ -1,5 +1,5 @@
 import { and, eq, isNull } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import type { Route, RouteContext } from "../../core/route.ts";
 import { database } from "../../registry/database.ts";
 import { apps } from "../../registry/tables.ts";

@@ -1,11 +1,11 @@
 import { and, eq, isNotNull } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { managesOrIs } from "../../core/caller.ts";
 import { Problem } from "../../core/problem.ts";
 import type { Route, RouteContext } from "../../core/route.ts";
 import { commit, database, retryOnRace } from "../../registry/database.ts";
-import { MAX_HANDLERS, nextHandler, thisHandler, writeHandler } from "../../registry/handlers/change.ts";
-import { readHandlers } from "../../registry/handlers/store.ts";
+import { MAX_HANDLERS, nextHandler, writeHandler } from "../../registry/handlers/change.ts";
+import { readHandlers, thisHandler } from "../../registry/handlers/store.ts";
 import { handlers } from "../../registry/tables.ts";
 import { Refusal } from "../refusal.ts";
 import {

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { DAY, HOUR, MINUTE, SECOND } from "../../core/limits.ts";
 import { checkShape } from "../../core/shape.ts";
 import { type HandlerInput, handlerShape } from "../../registry/handlers/spec.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { parseBasic } from "../../core/bytes.ts";
 import { vendorOf } from "../../core/caller.ts";
 import { jsonResponse } from "../../core/json.ts";

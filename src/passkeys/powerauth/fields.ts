@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { isNumber } from "../../core/decimal.ts";
 import type { JsonObject } from "../../core/json.ts";
 import { instant } from "../../core/shape.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Route, RouteContext } from "../../core/route.ts";
 import { FACTORS, type Template } from "../model.ts";
 import { Refusal } from "../refusal.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Route, RouteContext } from "../../core/route.ts";
 import { REGISTRATION_STATUSES, type Registration } from "../model.ts";
 import { accessTo, CLOUD_REST, powerAuthRoute } from "./dialect.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Route, RouteContext } from "../../core/route.ts";
 import { powerAuthRoute, SERVER_REST } from "./dialect.ts";
 

@@ -5,7 +5,7 @@ import { migrateObject } from "../../core/object-storage.ts";
 import { type Env, type Runtime, reportFault, runtimeOf } from "../../core/runtime.ts";
 import { settleApproval } from "../approval/settle.ts";
 import type { Operation, Registration, StateChange } from "../model.ts";
-import { type PlannedCallback, planCallbacks, sendCallbacks } from "../powerauth/callbacks.ts";
+import type { PlannedCallback } from "../powerauth/callbacks.ts";
 import { Refusal, type RefusalKind } from "../refusal.ts";
 import { COMMANDS, type Commands } from "./commands.ts";
 import { PASSKEYS_FORMAT, Records } from "./records.ts";
@@ -117,6 +117,7 @@ export class Passkeys extends DurableObject<Env> {
     const kind = this.ctx.storage.kv.get<Owner>("owner")?.kind;
     if (kind === "portal") return;
     if (kind === "tenant") return settleApproval(this.#runtime, stateChange);
+    const { planCallbacks, sendCallbacks } = await import("../powerauth/callbacks.ts");
     const planned: PlannedCallback[] = plan ? JSON.parse(plan) : await planCallbacks(this.#runtime, stateChange);
     if (!plan && planned.length > 0)
       this.#records.sql.exec("UPDATE outbox SET plan = ? WHERE position = ?", JSON.stringify(planned), position);

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { mendCti, parseCallbackReference, parseCti, type Segment } from "../../core/cti.ts";
 import { isObject } from "../../core/json.ts";
 import { DAY, DEFAULT_TIMEOUT_MS, HOUR, MAX_TIMEOUT_MS, SECOND } from "../../core/limits.ts";

@@ -1,5 +1,5 @@
 import { and, eq, isNull, sql } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { appCodeOf, parseCallbackReference } from "../../core/cti.ts";
 import { isObject } from "../../core/json.ts";
 import { mapPage, pageOf, pageQuery } from "../../core/page.ts";

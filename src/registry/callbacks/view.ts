@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { fault, time } from "../../core/shape.ts";
 import { CALLBACK_STATES, jsonSchema } from "./declaration.ts";
 import { type CallbackRow, declaredContract } from "./store.ts";

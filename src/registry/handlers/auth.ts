@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { invalidField } from "../../core/problem.ts";
 import type { Env } from "../../core/runtime.ts";
 import { guardedUrl } from "../guarded-url.ts";

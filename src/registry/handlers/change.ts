@@ -11,7 +11,7 @@ import { type Auth, type AuthInput, completeAuth, isSameHost, publicAuth } from 
 import { checkEncryptionKey } from "./encryption.ts";
 import { withChosenSecret, withEd25519 } from "./signing.ts";
 import type { HandlerInput } from "./spec.ts";
-import { type Handler, ofApp, sealHandler } from "./store.ts";
+import { type Handler, ofApp, sealHandler, thisHandler } from "./store.ts";
 
 export const MAX_HANDLERS = 100;
 
@@ -95,10 +95,6 @@ export function inputOf(handler: Handler): HandlerInput {
     max_concurrency,
     rate_per_second,
   };
-}
-
-export function thisHandler({ app_code, id }: Pick<Handler, "app_code" | "id">) {
-  return and(eq(handlers.app_code, app_code), eq(handlers.id, id));
 }
 
 /** Statements that save a handler, and that roll back if it was changed since it was read. */

@@ -4,8 +4,8 @@ import { isoTime, type Runtime } from "../../core/runtime.ts";
 import { database } from "../database.ts";
 import { notifyApp } from "../notices.ts";
 import { handlers } from "../tables.ts";
-import { thisHandler } from "./change.ts";
 import type { Handler } from "./store.ts";
+import { thisHandler } from "./store.ts";
 
 export type HandlerVersion = Pick<Handler, "id" | "app_code" | "revision" | "name">;
 

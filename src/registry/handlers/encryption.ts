@@ -1,4 +1,4 @@
-import { CompactEncrypt, importJWK, type JWK } from "jose";
+import type { JWK } from "jose";
 import { utf8 } from "../../core/bytes.ts";
 import { BoundedMap } from "../../core/cache.ts";
 import { invalidField } from "../../core/problem.ts";
@@ -10,6 +10,7 @@ const importedKeys = new BoundedMap<CryptoKey | Uint8Array>(500);
 /** A compact JWE, with A256GCM for the content. The key's own `alg` is used if it has one. */
 export async function encryptTo(jwk: PublicJwk, text: string, contentType: string): Promise<string> {
   const { kty, kid, alg = kty === "RSA" ? "RSA-OAEP-256" : "ECDH-ES+A256KW" } = jwk as JWK;
+  const { CompactEncrypt, importJWK } = await import("jose");
   const id = JSON.stringify(jwk);
   const key = importedKeys.get(id) ?? importedKeys.set(id, await importJWK(jwk as JWK, alg));
   return new CompactEncrypt(utf8(text)).setProtectedHeader({ alg, enc: "A256GCM", cty: contentType, kid }).encrypt(key);

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { pageOf, pageQuery } from "../../core/page.ts";
 import { notFound, Problem, quote } from "../../core/problem.ts";
 import { defineRoute, type Route, type RouteContext } from "../../core/route.ts";
@@ -7,10 +7,10 @@ import { checkShape, overlapShape } from "../../core/shape.ts";
 import { ownApp } from "../apps.ts";
 import { commit, database, listRows, retryOnRace } from "../database.ts";
 import { handlers } from "../tables.ts";
-import { inputOf, MAX_HANDLERS, nextHandler, thisHandler, writeHandler } from "./change.ts";
+import { inputOf, MAX_HANDLERS, nextHandler, writeHandler } from "./change.ts";
 import { rotated } from "./signing.ts";
 import { handlerShape, handlerView } from "./spec.ts";
-import { type Handler, type HandlerRow, ofApp, readHandlers } from "./store.ts";
+import { type Handler, type HandlerRow, ofApp, readHandlers, thisHandler } from "./store.ts";
 
 const path = "/v1/apps/:code/handlers/:handler_id";
 const access = ["operator", "vendor"] as const;

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { nameFault } from "../../core/cti.ts";
 import { Problem } from "../../core/problem.ts";
 import { label, parsedText, time } from "../../core/shape.ts";

@@ -33,6 +33,10 @@ export async function sealHandler(env: Env, handler: Handler): Promise<HandlerRo
   return { ...handler, secrets: await seal(env, `handler/${handler.id}`, JSON.stringify(handler.secrets)) };
 }
 
+export function thisHandler({ app_code, id }: Pick<Handler, "app_code" | "id">): SQL | undefined {
+  return and(eq(handlers.app_code, app_code), eq(handlers.id, id));
+}
+
 export function ofApp(appCode: string, which: "handlers" | "subscribers" = "handlers"): SQL | undefined {
   return and(
     eq(handlers.app_code, appCode),

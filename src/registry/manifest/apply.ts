@@ -18,16 +18,9 @@ import { type Callback, callbackColumns, exactly, readCallback } from "../callba
 import { viewOfCallback } from "../callbacks/view.ts";
 import { commit, type Database, database, retryOnRace, type Statement } from "../database.ts";
 import { guardedUrl } from "../guarded-url.ts";
-import {
-  inputOf,
-  MAX_HANDLERS,
-  nextHandler,
-  requireSameHandlers,
-  thisHandler,
-  writeHandler,
-} from "../handlers/change.ts";
+import { inputOf, MAX_HANDLERS, nextHandler, requireSameHandlers, writeHandler } from "../handlers/change.ts";
 import type { HandlerInput } from "../handlers/spec.ts";
-import { type Handler, readHandlers } from "../handlers/store.ts";
+import { type Handler, readHandlers, thisHandler } from "../handlers/store.ts";
 import { callbacks, handlers } from "../tables.ts";
 import type { Applied, Change, Manifest } from "./shape.ts";
 

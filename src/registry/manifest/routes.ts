@@ -1,5 +1,5 @@
 import { and, eq, ne } from "drizzle-orm";
-import { z } from "zod";
+import * as z from "zod";
 import { manages } from "../../core/caller.ts";
 import { type JsonObject, jsonResponse } from "../../core/json.ts";
 import { notFound } from "../../core/problem.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { fault } from "../../core/shape.ts";
 import { declarationShape } from "../callbacks/declaration.ts";
 import { MAX_HANDLERS } from "../handlers/change.ts";

@@ -1,0 +1,12 @@
+import { Problem, problemResponse } from "./problem.ts";
+import { reportFault } from "./runtime.ts";
+
+export function errorResponse(error: unknown): Response {
+  if (error instanceof Problem) return problemResponse(error.failure);
+  reportFault(error);
+  const { retryable, overloaded } = (error ?? {}) as { retryable?: boolean; overloaded?: boolean };
+  if (retryable || overloaded) {
+    return problemResponse({ code: "unavailable", detail: "A store is busy. Try again.", retry_after_seconds: 1 });
+  }
+  return problemResponse({ code: "internal_error", detail: "The gateway failed. Its own log has the cause." });
+}
