@@ -84,7 +84,10 @@ describe("an asynchronous call", () => {
     const { app, handler, enqueue } = await served([{ status: 500 }, { payload }], {
       responses: [{ status: 200, schema: {} }],
     });
-    const { request, response } = await app.logged(await enqueue(payload), "succeeded");
+    const accepted = await enqueue(payload);
+    // Reading megabytes of log without a pause would leave the runtime no turn to send.
+    await handler.receive(2);
+    const { request, response } = await app.logged(accepted, "succeeded");
     expect([request, response, ...payloadsOf(await handler.received())].map((text) => text === payload)).toEqual(
       Array(4).fill(true),
     );

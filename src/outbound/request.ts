@@ -1,4 +1,3 @@
-import { utf8 } from "../core/bytes.ts";
 import type { Env } from "../core/runtime.ts";
 import { encryptTo } from "../registry/handlers/encryption.ts";
 import type { Handler } from "../registry/handlers/store.ts";
@@ -11,7 +10,7 @@ import { tenantHeaders } from "./tenant-headers.ts";
 export interface HandlerRequest {
   url: string;
   headers: Record<string, string>;
-  body: Uint8Array;
+  body: string;
   /** The tenant's secrets that it carries. */
   secrets: string[];
 }
@@ -40,16 +39,16 @@ export async function buildRequest(env: Env, call: Call, handler: Handler, deadl
     return {
       url: peerUrl(handler.url, call),
       headers: { ...headers, ...chainHeaders(env, call, deadline) },
-      body: utf8(text),
+      body: text,
       secrets,
     };
   }
-  const signed = await signWebhook(handler.secrets.signing, call.requestId, text, Date.now());
+  const signature = await signWebhook(handler.secrets.signing, call.requestId, text, Date.now());
   headers["idempotency-key"] = call.requestId;
   return {
     url: handler.url,
-    headers: Object.assign(headers, signed.headers),
-    body: signed.bytes,
+    headers: Object.assign(headers, signature),
+    body: text,
     secrets,
   };
 }

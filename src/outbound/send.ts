@@ -25,7 +25,7 @@ export interface Transport {
 export interface Outgoing {
   url: string;
   headers: Record<string, string>;
-  body: Uint8Array | string;
+  body: string;
   maxReplyBytes: number;
 }
 

@@ -4,16 +4,15 @@ import type { SigningSecret } from "../registry/handlers/signing.ts";
 
 const importedKeys = new BoundedMap<CryptoKey>(5000);
 
-/** Signs as Standard Webhooks has it, once with each secret that is in force. Gives the bytes to send too. */
+/** Signs as Standard Webhooks has it, once with each secret that is in force. Gives the headers. */
 export async function signWebhook(
   secrets: SigningSecret[],
   id: string,
   body: string,
   now: number,
-): Promise<{ headers: Record<string, string>; bytes: Uint8Array }> {
+): Promise<Record<string, string>> {
   const timestamp = String(Math.floor(now / 1000));
-  const prefix = `${id}.${timestamp}.`;
-  const content = utf8(prefix + body);
+  const content = utf8(`${id}.${timestamp}.${body}`);
   const signatures: string[] = [];
   for (const { secret, ed25519, until } of secrets) {
     if (until !== undefined && until <= now) continue;
@@ -24,8 +23,7 @@ export async function signWebhook(
       importedKeys.get(ed25519.public) ?? importedKeys.set(ed25519.public, await importPrivateKey(ed25519.private));
     signatures.push(`v1a,${new Uint8Array(await crypto.subtle.sign("Ed25519", privateKey, content)).toBase64()}`);
   }
-  const headers = { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": signatures.join(" ") };
-  return { headers, bytes: content.subarray(prefix.length) };
+  return { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": signatures.join(" ") };
 }
 
 function importSecret(secret: string): Promise<CryptoKey> {

@@ -20,9 +20,8 @@ export async function postThroughTunnel(
   { headers, body, maxReplyBytes }: Outgoing,
 ): Promise<Received | Lost> {
   const tunnels = env.TUNNELS.getByName(app_code) as unknown as Remote<Tunnels>;
-  const bytes = typeof body === "string" ? utf8(body) : body;
   const answer = await tunnels
-    .forward({ app_code, id }, { headers, body: bytes.toBase64(), timeout_ms: deadline - Date.now() })
+    .forward({ app_code, id }, { headers, body: utf8(body).toBase64(), timeout_ms: deadline - Date.now() })
     .catch((): Forwarded => "broken");
   if (typeof answer === "string") return LOST[answer];
   const reply = Uint8Array.fromBase64(answer.body);
