@@ -1,5 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
-import { api, newApp, newTenant, OPERATOR, ok } from "./support/gateway.ts";
+import { api, OPERATOR, ok } from "./support/gateway.ts";
+import { newWorld } from "./support/world.ts";
 
 // Who may use each route: O the operator, V the vendor, A its app, C any client, T a client of that tenant.
 // "*" marks a route that names nothing
@@ -203,61 +204,6 @@ const ACCESS = `
   .trim()
   .split("\n")
   .map((line) => line.trim().split(" "));
-
-/** One of everything that a path can name, with a spare key of each kind. */
-async function newWorld() {
-  const app = await newApp();
-  await app.declare("ping.v1.0");
-  const handler = await app.addHandler();
-  const transaction = await app.logged(await app.call("ping.v1"));
-  const tenant = await newTenant();
-  await tenant.install(app, { scopes: ["alerts:write", "data:read"] });
-  await ok("PUT", `/v1/tenants/${tenant.id}/data/plan`, OPERATOR, { value: 1 });
-  const schedule = (await app.portal("POST", "/schedules", { callback: app.cti("ping.v1.0"), cron: "0 0 29 2 *" }))
-    .body;
-  const owners = { vendors: app.vendor.slug, apps: app.code, clients: app.client.id };
-  const spare = {};
-  for (const [kind, id] of Object.entries(owners))
-    spare[kind] = await ok("POST", `/v1/${kind}/${id}/keys`, OPERATOR, {});
-  const names = {
-    vendor: app.vendor.slug,
-    code: app.code,
-    file: "manifest.json",
-    client_id: app.client.id,
-    cti: app.cti("ping.v1.0"),
-    handler_id: handler.id,
-    name: "acme",
-    asset: "index.html",
-    slug: (await app.portal("PUT", "/pages/home", { title: "Home", blocks: [] })).body.slug,
-    link: "guessed",
-    operation_id: "none",
-    registration_id: "none",
-    approver_id: (await ok("POST", "/v1/approvers", OPERATOR, { user: "ann" })).id,
-    key: "plan",
-    alert_id: (await ok("POST", `/v1/tenants/${tenant.id}/alerts`, app.api_key, { title: "Alert" })).id,
-    share_id: (await app.portal("POST", "/shares", { event: `app.${app.code}.thing`, with: "*" })).body.id,
-    peer_id: (
-      await ok("POST", "/v1/peers", OPERATOR, {
-        name: "Peer",
-        url: new URL(handler.url).origin,
-        api_key: "k",
-        routes: [],
-      })
-    ).id,
-    tenant_id: tenant.id,
-    schedule_id: schedule.id,
-    transaction_id: transaction.id,
-  };
-  return {
-    keys: { O: OPERATOR, V: app.vendor.api_key, A: app.api_key, C: app.client.api_key, T: tenant.key },
-    fill: (path) => path.replace(/:(\w+)/g, (_, name) => names[name] ?? spare[path.split("/")[2]].id),
-    async revokeSpares() {
-      for (const [kind, id] of Object.entries(owners))
-        await ok("DELETE", `/v1/${kind}/${id}/keys/${spare[kind].id}`, OPERATOR);
-      return Object.values(spare).map((key) => key.api_key);
-    },
-  };
-}
 
 let world;
 let strangers;

@@ -12,6 +12,9 @@ export default async function setup({ provide }) {
     readdirSync("migrations").filter((name) => name.endsWith(".sql")),
   );
 
+  provide("openApiSample", readFileSync("test/fixtures/shop.openapi.yaml", "utf8"));
+  provide("fuzz", (process.env.RINGBACK_FUZZ ?? "1,1").split(",").map(Number));
+
   // Tests inside workerd cannot read the disk, so the public test data reaches them over loopback.
   const folder = process.env.RINGBACK_CONFORMANCE_DIR;
   const data = createServer(({ url }, response) => {
