@@ -55,9 +55,9 @@ export interface Dev {
 export async function startDev(
   data: string,
   port = 0,
-  more: { entry?: string; env?: Record<string, string> } = {},
+  more: { cli?: string; entry?: string; env?: Record<string, string> } = {},
 ): Promise<Dev> {
-  const cli = fileURLToPath(new URL("../src/cli/main.ts", import.meta.url));
+  const cli = more.cli ?? fileURLToPath(new URL("../src/cli/main.ts", import.meta.url));
   const env = { ...process.env, RINGBACK_ADMIN_TOKEN: OPERATOR, ...more.env };
   const entry = more.entry ? ["--entry", more.entry] : [];
   const child = spawn(process.execPath, [cli, "dev", "--port", String(port), "--data", data, ...entry], {
