@@ -22,6 +22,7 @@ export async function inspect(port: number | undefined): Promise<Inspector> {
     ask: <Answer>(method: string, params?: object) =>
       new Promise<Answer>((resolve, reject) => {
         const id = waiting.size + 1;
+        setTimeout(() => reject(new Error(`The inspector has not answered ${method}.`)), 30_000).unref();
         waiting.set(id, ({ result, error }) =>
           error ? reject(new Error(JSON.stringify(error))) : resolve(result as Answer),
         );

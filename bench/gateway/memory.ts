@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { until } from "../harness.ts";
 import { type Inspector, inspect } from "./inspector.ts";
 import { load } from "./load.ts";
@@ -8,75 +7,84 @@ import { usersJsonOfSize } from "./workload.ts";
 
 const AT_ONCE = 20;
 const STEPS = 5;
-const LIMIT = { at_most: 64 };
 
 interface HeapUsage {
   usedSize: number;
   backingStorageSize?: number;
 }
 
-/** The objects and strings on the heap, and the buffers that it holds. */
-async function megabytes(inspector: Inspector): Promise<number> {
-  const { usedSize, backingStorageSize = 0 } = await inspector.ask<HeapUsage>("Runtime.getHeapUsage");
+/**
+ * The objects and strings on the heap, and the buffers that it holds. Garbage counts for nothing, since the runtime
+ * collects it before it gives up on an isolate.
+ */
+async function liveMegabytes(inspector: Inspector): Promise<number> {
+  // A snapshot collects at once, where `collectGarbage` waits for a turn. Asked together, nothing runs between the two.
+  const [, { usedSize, backingStorageSize = 0 }] = await Promise.all([
+    inspector.ask("HeapProfiler.takeHeapSnapshot"),
+    inspector.ask<HeapUsage>("Runtime.getHeapUsage"),
+  ]);
   return (usedSize + backingStorageSize) / 1e6;
 }
 
-/** Garbage counts for nothing: the runtime collects it before it gives up on an isolate. */
-async function liveMegabytes(inspector: Inspector): Promise<number> {
-  await inspector.ask("HeapProfiler.collectGarbage");
-  return megabytes(inspector);
-}
-
-export async function* memory({ isShort }: Settings): AsyncGenerator<Result> {
-  const stage = await Stage.start({ inspect: true });
+async function* withHeap(
+  entry: string | undefined,
+  measure: (stage: Stage, heap: () => Promise<number>) => AsyncGenerator<Result>,
+): AsyncGenerator<Result> {
+  const stage = await Stage.start({ entry, inspect: true });
   const inspector = await inspect(stage.inspectorPort);
   try {
-    const calls = isShort ? 500 : 200_000;
-    const since = new Date();
-    const steps: Record<string, number> = { "at first": await liveMegabytes(inspector) };
-    for (let step = 1; step <= STEPS; step++) {
-      await load(stage.call(), 32, { calls: calls / STEPS });
-      steps[`after ${(step * calls) / STEPS}`] = await liveMegabytes(inspector);
-    }
-    await stage.expectLogged(calls, since);
-    yield {
-      name: `the heap over ${calls} calls`,
-      unit: "MB",
-      figures: steps,
-      value: Math.max(...Object.values(steps)),
-      target: LIMIT,
-    };
-
-    stage.users = usersJsonOfSize(1024 * 1024);
-    const { promise, resolve } = Promise.withResolvers<void>();
-    stage.hold = promise;
-    const before = stage.arrived;
-    let isLoading = true;
-    const loading = load(stage.call(stage.port, "write_users", stage.users), AT_ONCE, { calls: AT_ONCE })
-      .then(() => sleep(500))
-      .finally(() => {
-        isLoading = false;
-      });
-    await until(() => stage.arrived - before === AT_ONCE || !isLoading, 30_000);
-    const figures = {
-      "while the handler holds them all": await liveMegabytes(inspector),
-      "at most, as they return": 0,
-      afterwards: 0,
-    };
-    resolve();
-    while (isLoading)
-      figures["at most, as they return"] = Math.max(figures["at most, as they return"], await liveMegabytes(inspector));
-    await loading;
-    figures.afterwards = await liveMegabytes(inspector);
-    yield {
-      name: `the heap with ${AT_ONCE} calls at once, of 1 MiB each way`,
-      unit: "MB",
-      figures,
-      value: Math.max(...Object.values(figures)),
-      target: LIMIT,
-    };
+    yield* measure(stage, () => liveMegabytes(inspector));
   } finally {
     inspector.close();
     await stage.stop();
   }
+}
+
+function resultOf(name: string, figures: Record<string, number>): Result {
+  return {
+    name: `the heap ${name}`,
+    unit: "MB",
+    figures,
+    value: Math.max(...Object.values(figures)),
+    target: { at_most: 64 },
+  };
+}
+
+async function* overManyCalls(stage: Stage, heap: () => Promise<number>, calls: number): AsyncGenerator<Result> {
+  const since = new Date();
+  const steps: Record<string, number> = { "at first": await heap() };
+  for (let step = 1; step <= STEPS; step++) {
+    await load(stage.call(), 32, { calls: calls / STEPS });
+    steps[`after ${(step * calls) / STEPS}`] = await heap();
+  }
+  await stage.expectLogged(calls, since);
+  yield resultOf(`over ${calls} calls`, steps);
+}
+
+/** The inspector is served only while the isolate waits, so the calls are held at the two points where they can wait. */
+async function* withLargeCalls(stage: Stage, heap: () => Promise<number>): AsyncGenerator<Result> {
+  const [small, large] = [stage.users, usersJsonOfSize(1024 * 1024)];
+  for (const [what, payload, reply] of [
+    ["payloads", large, small],
+    ["replies", small, large],
+    ["payloads and replies", large, large],
+  ] as const) {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const [since, before] = [new Date(), stage.arrived];
+    Object.assign(stage, { users: reply, hold: promise });
+    const loading = load(stage.call(stage.port, "write_users", payload), AT_ONCE, { calls: AT_ONCE });
+    await Promise.race([loading, until(() => stage.arrived - before === AT_ONCE, 30_000)]);
+    const atHandler = await heap();
+    resolve();
+    await loading;
+    const atLedger = await heap();
+    await stage.expectLogged(AT_ONCE, since);
+    const figures = { "while the handler holds them": atHandler, "while the Ledger holds their records": atLedger };
+    yield resultOf(`with ${AT_ONCE} calls at once, with ${what} of 1 MiB`, figures);
+  }
+}
+
+export async function* memory({ isShort }: Settings): AsyncGenerator<Result> {
+  yield* withHeap(undefined, (stage, heap) => overManyCalls(stage, heap, isShort ? 500 : 200_000));
+  yield* withHeap("slow-ledger-worker.ts", withLargeCalls);
 }

@@ -47,8 +47,11 @@ export async function* scale({ isShort, rounds, seconds }: Settings): AsyncGener
     status: 200,
     expected: Buffer.from(expected),
   });
-  const page = (filter: string, expected: string) => (log: Filled) =>
-    reading(log, () => `/v1/apps/${APP}/transactions?${filter}`, expected);
+  // From all over the newer half. The very newest may or may not have left for R2, which would decide the figure.
+  const page = (filter: string, expected: string) => (log: Filled) => {
+    const cursors = log.ids.slice(log.ids.length / 2);
+    return reading(log, () => `/v1/apps/${APP}/transactions?${filter}&cursor=${random.pick(cursors)}`, expected);
+  };
   // The pages come first, since the calls add to the log.
   const works: Record<string, (log: Filled) => Work> = {
     "a read by id": (log) => reading(log, () => `/v1/transactions/${random.pick(log.ids)}`, '"caller":"client:bench"'),

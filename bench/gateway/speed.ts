@@ -50,6 +50,9 @@ export async function* speed({ rounds, seconds }: Settings): AsyncGenerator<Resu
   }
 
   try {
+    // The compiler takes some seconds to reach its last tier.
+    for (const port of [stage.floorPort, stage.port, nodePort])
+      for (const _round of [1, 2]) await measure(stage.call(port), CONNECTIONS);
     const unit = "calls a second";
     yield {
       name: "10 users, 32 connections, against the floor",

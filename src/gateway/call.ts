@@ -14,7 +14,7 @@ import { callLater } from "./call-later.ts";
 import { callNow } from "./call-now.ts";
 import { chainOf } from "./chain.ts";
 import { callOptionsOf, traceparentOf } from "./options.ts";
-import { checkPayload, readPayload } from "./payload.ts";
+import { admitPayload } from "./payload.ts";
 import { permitCall, requireCallable, resolveCall } from "./resolve.ts";
 
 /** Approval belongs to the passkeys, a feature above this one, which therefore hands in its part. */
@@ -47,9 +47,7 @@ export async function handleCall(
     const chain = chainOf(runtime.env, caller, headers, options);
     if (chain) Object.assign(transaction, { request_id: chain.requestId, is_from_peer: true });
     const installation = chain ? undefined : await permitCall(runtime, transaction, target.callback);
-    const payload = await readPayload(target.contract, request);
-    transaction.request = payload.text;
-    await checkPayload(target.contract, payload);
+    await admitPayload(transaction, target.contract, request);
     const call = { named, target, installation, options, chain, transaction };
     const answer = await carryOut(runtime, call, hold);
     return withCallHeaders(answer, target.callback, startedAt);

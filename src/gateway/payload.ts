@@ -10,10 +10,18 @@ import { isObject, type JsonDocument } from "../core/json.ts";
 import { MAX_PAYLOAD_BYTES } from "../core/limits.ts";
 import type { Fault } from "../core/problem.ts";
 import { faultsProblem, Problem, quote } from "../core/problem.ts";
+import type { Transaction } from "../ledger/transaction.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import { decodeXml, MALFORMED_XML, UnreadableXml, xmlPayload } from "../schema/xml/text.ts";
 
-export async function readPayload(contract: Contract, request: Request): Promise<JsonDocument> {
+/** Only its text outlives this function. The parsed value is larger, and would be held for as long as the handler takes. */
+export async function admitPayload(transaction: Transaction, contract: Contract, request: Request): Promise<void> {
+  const payload = await readPayload(contract, request);
+  transaction.request = payload.text;
+  await checkPayload(contract, payload);
+}
+
+async function readPayload(contract: Contract, request: Request): Promise<JsonDocument> {
   if (contract.request?.rule?.isXml) return readXml(request);
   requireJsonMediaType(request.headers);
   return parseRequestJson(decodeRequestText(await readRequestBytes(request, MAX_PAYLOAD_BYTES)));

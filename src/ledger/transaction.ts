@@ -160,7 +160,7 @@ export function withOutcomes(transaction: Transaction, outcomes: Outcome[]): Tra
   return {
     ...transaction,
     status: attempt.error ? "failed" : "succeeded",
-    response: reply?.payload?.text,
+    response: reply?.payload,
     response_type: reply?.type,
     response_status: reply?.status,
     response_id: reply?.responseId,

@@ -1,5 +1,4 @@
 import type { z } from "zod";
-import type { JsonDocument } from "../core/json.ts";
 import type { Failure } from "../core/problem.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
 import type { Callback } from "../registry/callbacks/store.ts";
@@ -33,7 +32,8 @@ export interface Reply {
   status: number;
   type: string;
   responseId?: string;
-  payload?: JsonDocument;
+  /** JSON text, as the handler wrote it. */
+  payload?: string;
   rule?: PayloadRule;
 }
 

@@ -116,7 +116,7 @@ async function matchResponse(
   for (const { status, type, rule } of candidates) {
     if (!rule || (!payload && rule.acceptsAnything)) return { status, type, responseId };
     const faults = payload ? await rule.check(payload) : [{ pointer: "", message: `it has no payload; ${RAW_HINT}` }];
-    if (faults.length === 0) return { status, type, responseId, payload, rule };
+    if (faults.length === 0) return { status, type, responseId, payload: payload?.text, rule };
     firstFaults ??= faults;
   }
   return firstFaults ?? [];
