@@ -5,14 +5,17 @@ import { describeBytes } from "./limits.ts";
 import { faultsProblem, Problem, quote } from "./problem.ts";
 
 /** Reads a body up to a limit, whatever its headers claim. Gives nothing when it is longer. */
-export async function readLimited(message: Request | Response, limit: number): Promise<Uint8Array | undefined> {
-  const declared = message.headers.get("content-length");
+export function readLimited(message: Request | Response, limit: number): Promise<Uint8Array | undefined> {
+  const { headers } = message;
+  const declared = headers.get("content-length");
   // The runtime holds a body to its Content-Length, unless it decompresses it.
-  if (declared !== null && Number(declared) <= limit && !message.headers.has("content-encoding")) {
-    return new Uint8Array(await message.arrayBuffer());
-  }
-  if (!message.body) return new Uint8Array();
-  const reader = message.body.getReader();
+  if (declared !== null && Number(declared) <= limit && !headers.has("content-encoding")) return message.bytes();
+  return readStream(message.body, limit);
+}
+
+async function readStream(body: ReadableStream | null, limit: number): Promise<Uint8Array | undefined> {
+  if (!body) return new Uint8Array();
+  const reader = body.getReader();
   const chunks: Uint8Array[] = [];
   for (let length = 0; length <= limit; ) {
     const { done, value } = await reader.read();

@@ -23,12 +23,14 @@ export interface Env {
 /** What one invocation can reach. A request, a queue batch and a Durable Object each make one. */
 export interface Runtime {
   env: Env;
+  /** A Durable Object's, which lasts through any number of requests. */
+  isObject: boolean;
   /** Lets work finish after the answer has gone. */
   defer(work: Promise<unknown>): void;
 }
 
 export function runtimeOf(env: Env, context: { waitUntil(work: Promise<unknown>): void }): Runtime {
-  return { env, defer: (work) => context.waitUntil(work.catch(reportFault)) };
+  return { env, isObject: "storage" in context, defer: (work) => context.waitUntil(work.catch(reportFault)) };
 }
 
 /** Logs a fault of our own. Drizzle's wrapper quotes the query's parameters, so only its cause is logged. */

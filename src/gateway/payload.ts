@@ -16,13 +16,12 @@ import { decodeXml, MALFORMED_XML, UnreadableXml, xmlPayload } from "../schema/x
 
 /** Only its text outlives this function. The parsed value is larger, and would be held for as long as the handler takes. */
 export async function admitPayload(transaction: Transaction, contract: Contract, request: Request): Promise<void> {
-  const payload = await readPayload(contract, request);
+  const payload = await (contract.request?.rule?.isXml ? readXml(request) : readJson(request));
   transaction.request = payload.text;
   await checkPayload(contract, payload);
 }
 
-async function readPayload(contract: Contract, request: Request): Promise<JsonDocument> {
-  if (contract.request?.rule?.isXml) return readXml(request);
+async function readJson(request: Request): Promise<JsonDocument> {
   requireJsonMediaType(request.headers);
   return parseRequestJson(decodeRequestText(await readRequestBytes(request, MAX_PAYLOAD_BYTES)));
 }

@@ -1,4 +1,3 @@
-import { gzipSync } from "node:zlib";
 import { HOUR } from "../core/limits.ts";
 import { isoTime } from "../core/runtime.ts";
 import { firstIdAt } from "./address.ts";
@@ -19,6 +18,7 @@ export async function archiveBatches(
   ledger: string,
   olderThan: number,
 ): Promise<void> {
+  const { gzipSync } = await import("node:zlib");
   for (let count = 0; count < MAX_SEGMENTS_A_RUN; count++) {
     const segment = journal.oldestSegment();
     if (!segment || (segment.bytes.length < SEGMENT_BYTES && segment.oldestAt > olderThan)) return;

@@ -131,9 +131,7 @@ export class Journal {
   /** Call only after R2 has the segment. */
   markArchived(segment: Segment, key: string): void {
     this.#sql.exec("INSERT INTO segments VALUES (?, ?, ?)", segment.lastPart, segment.newestAt, key);
-    // Without a condition, SQLite drops the table's pages and writes no row.
-    if (segment.lastPart === this.#lastPart) this.#sql.exec("DELETE FROM batches");
-    else this.#sql.exec("DELETE FROM batches WHERE part <= ?", segment.lastPart);
+    this.#sql.exec("DELETE FROM batches WHERE part <= ?", segment.lastPart);
     this.#storage.kv.put("last_archived_part", segment.lastPart);
     this.unarchivedBytes -= segment.bytes.length;
   }

@@ -45,7 +45,9 @@ async function exchange(
   deadline: number,
 ): Promise<{ answer: Received | Lost; credentials: string[] }> {
   const transport =
-    handler.certificate === null ? { deadline } : await transportWith(runtime, handler.certificate, handler, deadline);
+    handler.certificate === null
+      ? { deadline, isObject: runtime.isObject }
+      : await transportWith(runtime, handler.certificate, handler, deadline);
   if ("code" in transport) return { answer: { failure: transport }, credentials: [] };
   const { url, headers, body, secrets: credentials } = await buildRequest(runtime.env, call, handler, deadline);
   let rejected: string | undefined;

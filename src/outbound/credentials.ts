@@ -56,6 +56,6 @@ export async function transportWith(
   const isGranted = (await grantedCertificates(runtime, vendorOf(app_code))).includes(certificate);
   const fetcher = isGranted ? certificateBinding(runtime.env, certificate) : undefined;
   return fetcher
-    ? { deadline, fetcher }
+    ? { deadline, fetcher, isObject: runtime.isObject }
     : { code: "handler_unreachable", detail: "The handler's client certificate is no longer available." };
 }

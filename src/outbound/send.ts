@@ -20,6 +20,8 @@ export interface Transport {
   deadline: number;
   /** A binding that presents a client certificate. */
   fetcher?: Fetcher;
+  /** As in `Runtime`. */
+  isObject: boolean;
 }
 
 export interface Outgoing {
@@ -31,29 +33,32 @@ export interface Outgoing {
 
 /** One POST, with one deadline for the headers and the body. Redirects are not followed: the guard never saw their target. */
 export async function post(
-  { deadline, fetcher }: Transport,
+  { deadline, fetcher, isObject }: Transport,
   { url, headers, body, maxReplyBytes }: Outgoing,
 ): Promise<Received | Lost> {
-  const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), deadline - Date.now());
+  const timeLeft = Math.max(0, deadline - Date.now());
+  // The runtime's own timeout is cheaper, but its timer runs to its end, and an object's would pile up.
+  const abort = isObject ? new AbortController() : undefined;
+  const timer = abort && setTimeout(() => abort.abort(), timeLeft);
+  const signal = abort?.signal ?? AbortSignal.timeout(timeLeft);
   let status: number | undefined;
   try {
-    const init = { method: "POST", headers, body, redirect: "manual", signal: abort.signal };
+    const init = { method: "POST", headers, body, redirect: "manual", signal };
     const response = await (fetcher ? fetcher.fetch(url, init) : fetch(url, init));
     status = response.status;
     const reply = await readLimited(response, maxReplyBytes);
-    if (!reply) abort.abort();
+    if (!reply) await response.body?.cancel();
     return { status, headers: response.headers, body: reply };
   } catch {
     // The runtime's own message is left out: it says little, and may name the handler's address to a client.
     const stage = status === undefined ? "answer" : "finish its reply";
-    if (abort.signal.aborted) {
+    if (signal.aborted) {
       return { status, failure: { code: "handler_timeout", detail: `The handler did not ${stage} in time.` } };
     }
     const cause =
       status === undefined ? "could not be reached, or closed the connection" : "broke off or garbled its reply";
     return { status, failure: { code: "handler_unreachable", detail: `The handler ${cause}.` } };
   } finally {
-    clearTimeout(timer);
+    if (timer) clearTimeout(timer);
   }
 }

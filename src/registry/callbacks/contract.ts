@@ -3,7 +3,7 @@ import { parseStored } from "../../core/json.ts";
 import { MIB } from "../../core/limits.ts";
 import { type Fault, faultsUnder, notFound } from "../../core/problem.ts";
 import { type Runtime, reportFault } from "../../core/runtime.ts";
-import { type PayloadRule, payloadRule, type StoredRule } from "../../schema/payload-rule.ts";
+import type { PayloadRule, StoredRule } from "../../schema/payload-rule.ts";
 import { PLAN_VERSION } from "../../schema/plan.ts";
 import { SchemaError } from "../../schema/schema-error.ts";
 import { database } from "../database.ts";
@@ -62,6 +62,7 @@ export async function loadContract(runtime: Runtime, callback: Callback): Promis
   // A draft may have changed since `callback` was read, so what D1 gives is kept under its own digest.
   const { text, digest } = plans ? { text: plans, digest: callback.digest } : await compileStored(runtime, callback);
   const { request, responses } = parseStored<CompiledContract>(text);
+  const { payloadRule } = await import("../../schema/payload-rule.ts");
   const rules = [request, ...(responses ?? [])].map((message) => message?.rule && payloadRule(message.rule));
   const contract: Contract = {
     request: request && { ...request, rule: rules[0] },
