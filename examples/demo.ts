@@ -71,7 +71,9 @@ await portal("PATCH", `/v1/apps/pg.jump/handlers/${handler.id}`, vendor.api_key,
 server.on("request", jumpHandler(gateway.url, handler.signing_secret, new UserStore(join(options.data, "users.json"))));
 
 const usersTable = {
-  ...{ kind: "table", title: "Users", callback: "pg.jump.read_users.v1" },
+  kind: "table",
+  title: "Users",
+  callback: "pg.jump.read_users.v1",
   buttons: [{ label: "Reset password", callback: "pg.jump.reset_password.v1", fields: ["id"] }],
 };
 const pagePath = "/v1/apps/pg.jump/pages/users";

@@ -14,15 +14,13 @@ if (isStale(output, source)) {
     outdir: "assets",
     // The form library's index names it for a test helper, which is then shaken out.
     alias: { "@rjsf/validator-ajv8": join(source, "ui/validator.ts") },
-    ...{
-      bundle: true,
-      splitting: true,
-      minify: true,
-      write: false,
-      format: "esm",
-      jsx: "automatic",
-      logLevel: "error",
-    },
+    bundle: true,
+    splitting: true,
+    minify: true,
+    write: false,
+    format: "esm",
+    jsx: "automatic",
+    logLevel: "error",
   });
   const files = outputFiles.map(({ path, text }) => [basename(path), text]);
   const main = (extension) =>

@@ -60,16 +60,14 @@ test("no route answers with a fault of its own", { timeout: 120_000 * TIMES }, a
     slug: () => unique("s"),
     name: () => unique("n"),
     schema: () => randomSchema(random),
-    ...{
-      xsd: XSD,
-      vendor_id: names.vendor,
-      with: "*",
-      cron: "0 0 29 2 *",
-      timezone: "UTC",
-      templateName: "login",
-      userId: "ann",
-      operationId,
-    },
+    xsd: XSD,
+    vendor_id: names.vendor,
+    with: "*",
+    cron: "0 0 29 2 *",
+    timezone: "UTC",
+    templateName: "login",
+    userId: "ann",
+    operationId,
   };
   const faults = [];
   const accepted = new Set();

@@ -340,29 +340,23 @@ describe("callbacks", () => {
       model: "iphone16,1",
     };
     expect((await all.bodies(3)).find(({ status }) => status === "REJECTED")).toEqual({
-      ...{
-        type: "OPERATION",
-        operationId,
-        userId: "ann",
-        applications: [app.code],
-        operationType: "login",
-        parameters: {},
-        activationFlag: null,
-      },
+      type: "OPERATION",
+      operationId,
+      userId: "ann",
+      applications: [app.code],
+      operationType: "login",
+      parameters: {},
+      activationFlag: null,
       additionalData: { cart: 1, userAgent, device, applicationId: app.code, rejectReason: "UNEXPECTED_OPERATION" },
-      ...{
-        status: "REJECTED",
-        data: "A2",
-        failureCount: 1,
-        maxFailureCount: 5,
-        signatureType: expect.arrayContaining(["POSSESSION"]),
-        externalId: null,
-      },
-      ...{
-        timestampCreated: expect.any(Number),
-        timestampExpires: expect.any(Number),
-        timestampFinalized: expect.any(Number),
-      },
+      status: "REJECTED",
+      data: "A2",
+      failureCount: 1,
+      maxFailureCount: 5,
+      signatureType: expect.arrayContaining(["POSSESSION"]),
+      externalId: null,
+      timestampCreated: expect.any(Number),
+      timestampExpires: expect.any(Number),
+      timestampFinalized: expect.any(Number),
     });
     expect(await few.bodies(3)).toContainEqual({ type: "OPERATION", operationId, status: "REJECTED" });
     const [{ body, headers }] = await all.received();

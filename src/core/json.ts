@@ -4,6 +4,9 @@ import { MAX_NESTING } from "./limits.ts";
 
 export type JsonObject = Record<string, unknown>;
 
+/** Stands in for a secret value in the log. */
+export const MASK = "********";
+
 /** A value to check, with the text to pass on: parsing and writing again would reorder keys and round numbers. */
 export interface JsonDocument {
   text: string;

@@ -14,21 +14,22 @@ function logLine(transaction: Transaction): string {
     transaction;
   const last = attempts.at(-1);
   const line = {
-    ...{
-      event: "transaction",
-      v: 1,
-      id,
-      created_at,
-      finished_at,
-      callback_id,
-      tenant_id,
-      caller,
-      mode,
-      status,
-      request_id,
-    },
-    ...{ error: transaction.error?.code, attempts: attempts.length, handler_id: last?.handler_id },
-    ...{ status_code: last?.status_code, duration_ms: last?.duration_ms },
+    event: "transaction",
+    v: 1,
+    id,
+    created_at,
+    finished_at,
+    callback_id,
+    tenant_id,
+    caller,
+    mode,
+    status,
+    request_id,
+    error: transaction.error?.code,
+    attempts: attempts.length,
+    handler_id: last?.handler_id,
+    status_code: last?.status_code,
+    duration_ms: last?.duration_ms,
   };
   return JSON.stringify(line);
 }

@@ -1,9 +1,9 @@
+import { MASK } from "../core/json.ts";
 import { type Failure, pointerTo } from "../core/problem.ts";
 import type { Env } from "../core/runtime.ts";
 import { seal, unseal } from "../core/seal.ts";
 import type { Attempt, Outcome } from "../outbound/call.ts";
 import type { Contract } from "../registry/callbacks/contract.ts";
-import { MASK } from "../schema/mask.ts";
 import type { Transaction } from "./transaction.ts";
 
 /** Shorter texts turn up by chance, and masking them would garble the log. */

@@ -53,7 +53,11 @@ export async function assert(
     throw new Refusal("ceremony", "This credential is not registered for this application and RP ID.");
   }
   return store.answerOperation({
-    ...{ registrationId: registration.id, challenge, counter, isUserVerified, additionalData },
+    registrationId: registration.id,
+    challenge,
+    counter,
+    isUserVerified,
+    additionalData,
     isSigned: await isSignedBy(credential),
     onApproval: { origin: clientData.origin, topOrigin: clientData.topOrigin ?? null, ...evidence?.(registration) },
   });

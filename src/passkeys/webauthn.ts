@@ -110,16 +110,12 @@ export async function checkRegistration(answer: RegistrationAnswer, expected: Ex
     const { authenticatorAttachment = null } = answer;
     const { origin, topOrigin = null, crossOrigin: isCrossOrigin = false } = clientData;
     return {
-      ...{
-        id,
-        publicKey: info.credential.publicKey.toBase64(),
-        publicKeyBytes: (publicKeyBytes as Uint8Array).toBase64(),
-      },
-      ...{
-        counter: info.credential.counter,
-        isBackupEligible: flags.be,
-        platform: authenticatorAttachment?.toLowerCase() || "unknown",
-      },
+      id,
+      publicKey: info.credential.publicKey.toBase64(),
+      publicKeyBytes: (publicKeyBytes as Uint8Array).toBase64(),
+      counter: info.credential.counter,
+      isBackupEligible: flags.be,
+      platform: authenticatorAttachment?.toLowerCase() || "unknown",
       extras: {
         relyingPartyId: expected.relyingPartyId,
         authenticatorAttachment,

@@ -23,8 +23,14 @@ const MAX_DETAILS_BYTES = 64 * KIB;
 const ALERT_KEYS = "alerts";
 
 const fields = z.object({
-  ...{ id: z.string(), tenant_id: z.string(), app: z.string(), title: z.string(), severity: z.enum(SEVERITIES) },
-  ...{ status: z.enum(["open", "resolved"]), created_at: time, resolved_at: time.nullable() },
+  id: z.string(),
+  tenant_id: z.string(),
+  app: z.string(),
+  title: z.string(),
+  severity: z.enum(SEVERITIES),
+  status: z.enum(["open", "resolved"]),
+  created_at: time,
+  resolved_at: time.nullable(),
 });
 
 /** Also the payload of `alert.created` and `alert.resolved`. */

@@ -30,8 +30,14 @@ const scheduleShape = z.strictObject({
 });
 
 const fields = z.object({
-  ...{ id: z.string(), callback: z.string(), cron: z.string(), timezone: z.string(), tenant_id: z.string() },
-  ...{ next_run_at: time.nullable(), last_transaction_id: z.string().nullable(), created_at: time },
+  id: z.string(),
+  callback: z.string(),
+  cron: z.string(),
+  timezone: z.string(),
+  tenant_id: z.string(),
+  next_run_at: time.nullable(),
+  last_transaction_id: z.string().nullable(),
+  created_at: time,
 });
 const scheduleView = fields.extend({ payload: z.unknown() }).meta({ id: "Schedule" });
 
@@ -64,7 +70,14 @@ async function save(
 
   const { id = crypto.randomUUID(), created_at = isoTime(), last_transaction_id = null } = previous ?? {};
   const schedule: Schedule = {
-    ...{ id, created_at, last_transaction_id, callback, cron, timezone, tenant_id, next_run_at },
+    id,
+    created_at,
+    last_transaction_id,
+    callback,
+    cron,
+    timezone,
+    tenant_id,
+    next_run_at,
     payload: target.contract.request?.rule?.mask?.(payload.text, false).text ?? payload.text,
     sealed_payload: await sealPayload(runtime.env, id, payload.text),
   };

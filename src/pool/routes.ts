@@ -36,7 +36,10 @@ async function healthOf(runtime: Runtime, appCode: string): Promise<HandlerHealt
     const shared = snapshot[id];
     const { latencyMs, errorRate, breaker, failingSince, sampledAt } = shared?.revision === revision ? shared : UNKNOWN;
     return {
-      ...{ id, name, kind: peer ? "peer" : tunnel ? "tunnel" : "handler", in_flight: shared?.inFlight ?? 0 },
+      id,
+      name,
+      kind: peer ? "peer" : tunnel ? "tunnel" : "handler",
+      in_flight: shared?.inFlight ?? 0,
       state: !enabled ? "disabled" : isEjected(breaker) ? "ejected" : "healthy",
       latency_ms: latencyMs === undefined ? null : Math.round(10 * latencyMs) / 10,
       error_rate: Math.round(1000 * errorRate) / 1000,

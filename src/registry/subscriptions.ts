@@ -28,8 +28,17 @@ function targetOf(app: AppRow, handler: Handler, subscription: Subscription): Su
     max_backoff_ms: Math.max(32 * SECOND, initialBackoffMs),
   };
   const callback: Callback = {
-    ...{ id, app_code: app.code, slug, major: 1, minor: 0, state: "published", digest: "", revision: 1 },
-    ...{ created_at: handler.created_at, updated_at: handler.updated_at, deleted_at: null },
+    id,
+    app_code: app.code,
+    slug,
+    major: 1,
+    minor: 0,
+    state: "published",
+    digest: "",
+    revision: 1,
+    created_at: handler.created_at,
+    updated_at: handler.updated_at,
+    deleted_at: null,
     settings: { name: subscription.name, events: [], idempotent: false, timeout_ms: MAX_TIMEOUT_MS, retry },
   };
   const contract = { request: { type: id.replace(CALLBACK_V1, baseType(id, "request")) } };

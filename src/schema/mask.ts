@@ -1,9 +1,8 @@
 import { visit } from "jsonc-parser";
+import { MASK } from "../core/json.ts";
 import { Pattern } from "./pattern/match.ts";
 import { inPlaceChildren, type NodeId, nodeAt, type Plan, type PlanNode } from "./plan.ts";
 import { Budget, OutOfSteps } from "./run.ts";
-
-export const MASK = "********";
 
 export interface Masked {
   text: string;

@@ -26,18 +26,21 @@ function serve(name: string, cacheControl: string): Response {
 
 export const fileRoutes: Route[] = [
   defineRoute({
-    ...{ id: "getPortal", method: "GET", path: "/", summary: "The portal", access: "public", produces: "text/html" },
+    id: "getPortal",
+    method: "GET",
+    path: "/",
+    summary: "The portal",
+    access: "public",
+    produces: "text/html",
     handle: async () => serve("index.html", "no-cache"),
   }),
   defineRoute({
-    ...{
-      id: "getPortalFile",
-      method: "GET",
-      path: "/assets/:asset",
-      summary: "A file of the portal",
-      access: "public",
-      produces: "text/javascript",
-    },
+    id: "getPortalFile",
+    method: "GET",
+    path: "/assets/:asset",
+    summary: "A file of the portal",
+    access: "public",
+    produces: "text/javascript",
     handle: async ({ param }) => serve(param("asset"), "public, max-age=31536000, immutable"),
   }),
 ];

@@ -18,14 +18,12 @@ function passkeyList(
   list: (store: Store, app: string, paging: object) => Promise<object[]>,
 ): Route {
   return defineRoute({
-    ...{
-      id,
-      method: "GET",
-      path: `/v1/apps/:code/${noun}`,
-      summary: `List an app's passkey ${noun}, in PowerAuth's shape`,
-      access,
-      subject: ownApp,
-    },
+    id,
+    method: "GET",
+    path: `/v1/apps/:code/${noun}`,
+    summary: `List an app's passkey ${noun}, in PowerAuth's shape`,
+    access,
+    subject: ownApp,
     query: offsetQuery,
     explainError: refusalAsProblem,
     answer: pageOf(z.unknown()),
@@ -41,13 +39,11 @@ function passkeyList(
 
 export const inspectionRoutes: Route[] = [
   defineRoute({
-    ...{
-      id: "getSentRequest",
-      method: "GET",
-      path: "/v1/transactions/:transaction_id/request",
-      access,
-      subject: visibleTransaction,
-    },
+    id: "getSentRequest",
+    method: "GET",
+    path: "/v1/transactions/:transaction_id/request",
+    access,
+    subject: visibleTransaction,
     summary:
       "The body of the last attempt, put together again for its handler as that is now, masked and not encrypted",
     answer: z.object({ url: z.string().nullable(), body: z.string() }),

@@ -28,7 +28,9 @@ const pageShape = z.strictObject({
   blocks: z
     .array(
       z.strictObject({
-        ...{ kind: z.enum(["table", "form"]), title: label, callback },
+        kind: z.enum(["table", "form"]),
+        title: label,
+        callback,
         rows_at: label
           .optional()
           .describe("The property of the reply that holds a table's rows, unless the reply is the list."),
@@ -87,14 +89,13 @@ const managed = { access: ["operator", "vendor"] as const, subject: ownApp };
 
 export const pageRoutes: Route[] = [
   defineRoute({
-    ...{
-      id: "savePage",
-      method: "PUT",
-      path,
-      summary: "Compose a page of the app from tables, forms and row buttons",
-      ...managed,
-    },
-    ...{ body: pageShape, answer: pageView },
+    id: "savePage",
+    method: "PUT",
+    path,
+    summary: "Compose a page of the app from tables, forms and row buttons",
+    ...managed,
+    body: pageShape,
+    answer: pageView,
     headers: { "If-None-Match": "`*` refuses to replace a page." },
     async handle({ runtime, param, request }, { subject: { code }, body }) {
       const mustBeNew = request.headers.get("if-none-match") === "*";
@@ -114,24 +115,31 @@ export const pageRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "listPages",
-      method: "GET",
-      path: "/v1/apps/:code/pages",
-      summary: "List an app's pages",
-      ...managed,
-      query: pageQuery,
-      answer: pageOf(pageView),
-    },
+    id: "listPages",
+    method: "GET",
+    path: "/v1/apps/:code/pages",
+    summary: "List an app's pages",
+    ...managed,
+    query: pageQuery,
+    answer: pageOf(pageView),
     handle: ({ runtime }, { subject, query }) =>
       listRows(database(runtime), appPages, eq(appPages.app_code, subject.code), query),
   }),
   defineRoute({
-    ...{ id: "getPage", method: "GET", path, summary: "Read a page", ...managed, answer: pageView },
+    id: "getPage",
+    method: "GET",
+    path,
+    summary: "Read a page",
+    ...managed,
+    answer: pageView,
     handle: ({ runtime, param }, { subject }) => readPage(runtime, subject.code, param("slug")),
   }),
   defineRoute({
-    ...{ id: "deletePage", method: "DELETE", path, summary: "Delete a page, which ends its links", ...managed },
+    id: "deletePage",
+    method: "DELETE",
+    path,
+    summary: "Delete a page, which ends its links",
+    ...managed,
     async handle({ runtime, param }, { subject }) {
       await database(runtime)
         .delete(appPages)
@@ -139,13 +147,14 @@ export const pageRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "createPageLink",
-      method: "POST",
-      path: `${path}/links`,
-      summary: "Make a short-lived link that opens a page for a tenant's user",
-    },
-    ...{ access: ["operator", "client"], answer: z.object({ url: z.string() }), statuses: [201], isTraffic: true },
+    id: "createPageLink",
+    method: "POST",
+    path: `${path}/links`,
+    summary: "Make a short-lived link that opens a page for a tenant's user",
+    access: ["operator", "client"],
+    answer: z.object({ url: z.string() }),
+    statuses: [201],
+    isTraffic: true,
     body: z.strictObject({
       tenant_id: z.string().nullish(),
       user: z
@@ -166,14 +175,13 @@ export const pageRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "openPage",
-      method: "GET",
-      path: "/v1/pages/:link",
-      summary: "The page that a link opens, with its forms' schemas",
-      access: "public",
-    },
-    ...{ subject: openedByLink, answer: pageView.extend({ schemas: z.record(z.string(), z.unknown()) }) },
+    id: "openPage",
+    method: "GET",
+    path: "/v1/pages/:link",
+    summary: "The page that a link opens, with its forms' schemas",
+    access: "public",
+    subject: openedByLink,
+    answer: pageView.extend({ schemas: z.record(z.string(), z.unknown()) }),
     async handle({ runtime }, { subject: { page } }) {
       const schemas: Record<string, unknown> = {};
       for (const { callback } of page.blocks.filter(({ kind }) => kind === "form")) {
@@ -186,19 +194,15 @@ export const pageRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "callFromPage",
-      method: "POST",
-      path: "/v1/pages/:link/callbacks/:cti",
-      summary: "Call one of that page's callbacks, for the link's tenant",
-    },
-    ...{
-      access: "public",
-      subject: openedByLink,
-      consumes: ["application/json"],
-      produces: "application/json",
-      isTraffic: true,
-    },
+    id: "callFromPage",
+    method: "POST",
+    path: "/v1/pages/:link/callbacks/:cti",
+    summary: "Call one of that page's callbacks, for the link's tenant",
+    access: "public",
+    subject: openedByLink,
+    consumes: ["application/json"],
+    produces: "application/json",
+    isTraffic: true,
     async handle({ runtime, request, param }, { subject: { caller, user, page } }) {
       if (!callbacksOf(page.blocks).some(({ name }) => name === param("cti"))) throw notFound("callback on this page");
       // None of the visitor's headers count: the link alone says for whom the call is.

@@ -27,19 +27,15 @@ const PORTAL = "portal";
 const passkeys = ({ env }: Runtime): Store => storeOf(env, { kind: "portal", id: PORTAL });
 
 const SIGN_IN = {
-  ...{
-    templateName: "sign_in",
-    operationType: "sign_in",
-    dataTemplate: "Sign in",
-    signatureType: ["POSSESSION"],
-    maxFailureCount: 5,
-  },
-  ...{
-    expiration: CHALLENGE_LIFETIME_MS / 1000,
-    riskFlags: null,
-    proximityCheckEnabled: false,
-    requiresUserVerification: true,
-  },
+  templateName: "sign_in",
+  operationType: "sign_in",
+  dataTemplate: "Sign in",
+  signatureType: ["POSSESSION"],
+  maxFailureCount: 5,
+  expiration: CHALLENGE_LIFETIME_MS / 1000,
+  riskFlags: null,
+  proximityCheckEnabled: false,
+  requiresUserVerification: true,
 };
 
 const proof = z.strictObject({
@@ -79,14 +75,16 @@ const traffic = { isTraffic: true, explainError: refusalAsProblem };
 
 export const sessionRoutes: Route[] = [
   defineRoute({
-    ...{
-      id: "signIn",
-      method: "POST",
-      path: "/v1/session",
-      summary: "Open a session with a key, a link or a passkey",
-      access: "public",
-    },
-    ...{ headers, body: proof, answer: sessionView, statuses: [201], ...traffic },
+    id: "signIn",
+    method: "POST",
+    path: "/v1/session",
+    summary: "Open a session with a key, a link or a passkey",
+    access: "public",
+    headers,
+    body: proof,
+    answer: sessionView,
+    statuses: [201],
+    ...traffic,
     async handle(context, { body }) {
       // Or another site could sign its visitor in as itself.
       if (!context.request.headers.has(SESSION_HEADER))
@@ -95,14 +93,13 @@ export const sessionRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "getSession",
-      method: "GET",
-      path: "/v1/session",
-      summary: "Tell who is signed in, if anyone",
-      access: "public",
-    },
-    ...{ headers, answer: sessionView },
+    id: "getSession",
+    method: "GET",
+    path: "/v1/session",
+    summary: "Tell who is signed in, if anyone",
+    access: "public",
+    headers,
+    answer: sessionView,
     handle: async ({ runtime, request }) => ({
       caller: await callerOfSession(runtime, request).catch((error) =>
         error instanceof Problem ? null : Promise.reject(error),
@@ -110,40 +107,40 @@ export const sessionRoutes: Route[] = [
     }),
   }),
   defineRoute({
-    ...{
-      id: "signOut",
-      method: "DELETE",
-      path: "/v1/session",
-      summary: "End the session",
-      access: "public",
-      headers,
-      ...traffic,
-    },
+    id: "signOut",
+    method: "DELETE",
+    path: "/v1/session",
+    summary: "End the session",
+    access: "public",
+    headers,
+    ...traffic,
     async handle({ runtime, request }) {
       await spendTicket(runtime, "session", sessionSecret(runtime.env, request) ?? "");
       return new Response(null, { status: 204, headers: { "set-cookie": sessionCookie(runtime.env, "", 0) } });
     },
   }),
   defineRoute({
-    ...{
-      id: "createSignInLink",
-      method: "POST",
-      path: "/v1/session/links",
-      summary: "Make a link that signs in with this key, once, within an hour",
-    },
-    ...{ access: members, answer: z.object({ url: z.string() }), statuses: [201], isAudited: true, ...traffic },
+    id: "createSignInLink",
+    method: "POST",
+    path: "/v1/session/links",
+    summary: "Make a link that signs in with this key, once, within an hour",
+    access: members,
+    answer: z.object({ url: z.string() }),
+    statuses: [201],
+    isAudited: true,
+    ...traffic,
     handle: async ({ runtime, caller }) => ({
       url: `${publicUrl(runtime.env)}/#/sign-in/${await issueTicket(runtime, caller, "sign_in", LINK_LIFETIME_MS)}`,
     }),
   }),
   defineRoute({
-    ...{
-      id: "beginPasskeySignIn",
-      method: "POST",
-      path: "/v1/session/challenge",
-      summary: "A challenge to sign in with a passkey",
-    },
-    ...{ access: "public", answer: challengeView, ...traffic },
+    id: "beginPasskeySignIn",
+    method: "POST",
+    path: "/v1/session/challenge",
+    summary: "A challenge to sign in with a passkey",
+    access: "public",
+    answer: challengeView,
+    ...traffic,
     async handle({ runtime }) {
       limitRate(PORTAL, CHALLENGES_A_SECOND);
       const operation = await passkeys(runtime).createOperation({ applications: [PORTAL], template: SIGN_IN });
@@ -151,13 +148,13 @@ export const sessionRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "beginPortalPasskey",
-      method: "POST",
-      path: "/v1/session/passkeys/challenge",
-      summary: "A challenge to add a passkey for this key",
-    },
-    ...{ access: members, answer: challengeView, ...traffic },
+    id: "beginPortalPasskey",
+    method: "POST",
+    path: "/v1/session/passkeys/challenge",
+    summary: "A challenge to add a passkey for this key",
+    access: members,
+    answer: challengeView,
+    ...traffic,
     async handle({ runtime, caller }) {
       const { challenge } = await passkeys(runtime).beginRegistration({
         app: PORTAL,
@@ -168,18 +165,14 @@ export const sessionRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "addPortalPasskey",
-      method: "POST",
-      path: "/v1/session/passkeys",
-      summary: "Add a passkey, which signs in for as long as this key works",
-    },
-    ...{
-      access: members,
-      body: z.object({ credentialId: bytes, response: attestationFields }),
-      isAudited: true,
-      ...traffic,
-    },
+    id: "addPortalPasskey",
+    method: "POST",
+    path: "/v1/session/passkeys",
+    summary: "Add a passkey, which signs in for as long as this key works",
+    access: members,
+    body: z.object({ credentialId: bytes, response: attestationFields }),
+    isAudited: true,
+    ...traffic,
     async handle({ runtime }, { body }) {
       await register(passkeys(runtime), { app: PORTAL, name: "Passkey" }, body, ownOrigin(runtime.env));
     },

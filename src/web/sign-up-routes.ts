@@ -20,26 +20,22 @@ const state = z.strictObject({ open: z.boolean() });
 
 export const signUpRoutes: Route[] = [
   defineRoute({
-    ...{
-      id: "getSignUp",
-      method: "GET",
-      path: "/v1/sign-up",
-      summary: "Tell whether anyone may sign up",
-      access: "public",
-      answer: state,
-    },
+    id: "getSignUp",
+    method: "GET",
+    path: "/v1/sign-up",
+    summary: "Tell whether anyone may sign up",
+    access: "public",
+    answer: state,
     handle: async ({ runtime }) => ({ open: await isOpen(runtime) }),
   }),
   defineRoute({
-    ...{
-      id: "setSignUp",
-      method: "PUT",
-      path: "/v1/sign-up",
-      summary: "Open or close sign-up",
-      access: ["operator"],
-      body: state,
-      answer: state,
-    },
+    id: "setSignUp",
+    method: "PUT",
+    path: "/v1/sign-up",
+    summary: "Open or close sign-up",
+    access: ["operator"],
+    body: state,
+    answer: state,
     async handle({ runtime }, { body }) {
       const db = database(runtime);
       await (body.open
@@ -49,31 +45,27 @@ export const signUpRoutes: Route[] = [
     },
   }),
   defineRoute({
-    ...{
-      id: "inviteVendor",
-      method: "POST",
-      path: "/v1/invitations",
-      summary: "Make a link on which one vendor signs up, within a week",
-    },
-    ...{ access: ["operator"], answer: z.object({ url: z.string() }), statuses: [201] },
+    id: "inviteVendor",
+    method: "POST",
+    path: "/v1/invitations",
+    summary: "Make a link on which one vendor signs up, within a week",
+    access: ["operator"],
+    answer: z.object({ url: z.string() }),
+    statuses: [201],
     handle: async ({ runtime, caller }) => ({
       url: `${publicUrl(runtime.env)}/#/sign-up/${await issueTicket(runtime, caller, "invitation", INVITATION_LIFETIME_MS)}`,
     }),
   }),
   defineRoute({
-    ...{
-      id: "signUp",
-      method: "POST",
-      path: "/v1/sign-up",
-      summary: "Register as a vendor, by invitation or while sign-up is open",
-      access: "public",
-    },
-    ...{
-      body: newVendorShape.extend({ invitation: z.string().optional() }),
-      answer: newVendorView,
-      statuses: [201],
-      isTraffic: true,
-    },
+    id: "signUp",
+    method: "POST",
+    path: "/v1/sign-up",
+    summary: "Register as a vendor, by invitation or while sign-up is open",
+    access: "public",
+    body: newVendorShape.extend({ invitation: z.string().optional() }),
+    answer: newVendorView,
+    statuses: [201],
+    isTraffic: true,
     async handle({ runtime }, { body: { invitation, ...vendor } }) {
       limitRate("sign-up", SIGN_UPS_A_SECOND);
       if (invitation === undefined && (await isOpen(runtime))) return createVendor(runtime, vendor);

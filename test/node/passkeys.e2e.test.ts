@@ -11,15 +11,11 @@ async function ceremony({ challenge, algorithm, allowed }) {
   const credential = algorithm
     ? await navigator.credentials.create({
         publicKey: {
-          ...{
-            ...common,
-            rp: { name: "Shop" },
-            user: { id: new TextEncoder().encode("ann"), name: "ann", displayName: "ann" },
-          },
-          ...{
-            pubKeyCredParams: [{ type: "public-key", alg: algorithm }],
-            authenticatorSelection: { residentKey: "required" },
-          },
+          ...common,
+          rp: { name: "Shop" },
+          user: { id: new TextEncoder().encode("ann"), name: "ann", displayName: "ann" },
+          pubKeyCredParams: [{ type: "public-key", alg: algorithm }],
+          authenticatorSelection: { residentKey: "required" },
         },
       })
     : await navigator.credentials.get({

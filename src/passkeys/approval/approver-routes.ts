@@ -117,11 +117,9 @@ export const approverRoutes: Route[] = [
       } = invitation;
       const known = await store.listRegistrations({ userId, statuses: ["ACTIVE"] });
       const options = {
-        ...{
-          rpId: ownOrigin(context.runtime.env).relyingPartyId,
-          challenge,
-          credentials: known.map(({ credential }) => credential?.id),
-        },
+        rpId: ownOrigin(context.runtime.env).relyingPartyId,
+        challenge,
+        credentials: known.map(({ credential }) => credential?.id),
         // An authenticator keeps one passkey for each handle, and the same name in two tenants is two users.
         user: { handle: await sha256Hex(`${tenant.id}/${userId}`), name: `${userId} (${tenant.name})` },
       };

@@ -30,13 +30,14 @@ export async function holdForApproval(
   const { id, request_id, tenant_id } = transaction;
   const payload_sha256 = await sha256Hex((contract.request && transaction.request) ?? "");
   const template = {
-    ...{
-      templateName: "approval",
-      operationType: "approval",
-      signatureType: ["POSSESSION"],
-      requiresUserVerification: true,
-    },
-    ...{ maxFailureCount: 5, expiration: expiresInSeconds, riskFlags: null, proximityCheckEnabled: false },
+    templateName: "approval",
+    operationType: "approval",
+    signatureType: ["POSSESSION"],
+    requiresUserVerification: true,
+    maxFailureCount: 5,
+    expiration: expiresInSeconds,
+    riskFlags: null,
+    proximityCheckEnabled: false,
     // Every value is a CTI, a UUID or hex, so none can be read as a placeholder.
     dataTemplate: JSON.stringify({ callback_id: callback.id, tenant_id, request_id, payload_sha256 }),
   };

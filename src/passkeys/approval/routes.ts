@@ -122,18 +122,15 @@ ${passkeys.length === 0 ? html`<p>You have no passkey here yet. Ask for an enrol
       const { clientDataJSON, authenticatorData, signature } = body.response;
       const evidence = ({ userId, credential }: Registration) => ({
         evidence: {
-          ...{
-            user: userId,
-            approved_at: isoTime(),
-            challenge: expected.expectedChallenge,
-            rp_id: expected.relyingPartyId,
-          },
-          ...{
-            credential_id: credential?.id,
-            public_key: credential?.publicKey,
-            client_data_json: clientDataJSON.toBase64(),
-          },
-          ...{ authenticator_data: authenticatorData.toBase64(), signature: signature.toBase64() },
+          user: userId,
+          approved_at: isoTime(),
+          challenge: expected.expectedChallenge,
+          rp_id: expected.relyingPartyId,
+          credential_id: credential?.id,
+          public_key: credential?.publicKey,
+          client_data_json: clientDataJSON.toBase64(),
+          authenticator_data: authenticatorData.toBase64(),
+          signature: signature.toBase64(),
         },
       });
       await assert(store, { app: APPROVERS, evidence }, body, expected);

@@ -8,31 +8,34 @@ const freeform = z.record(z.string(), z.unknown());
 const epochMs = z.int().describe("Epoch milliseconds.");
 
 const operationAttributes = z.object({
-  ...{
-    userId: text,
-    applications: z.array(z.string()),
-    operationType: z.string(),
-    parameters: z.record(z.string(), z.string()),
-  },
-  ...{
-    additionalData: freeform,
-    activationFlag: text,
-    status: z.enum(["PENDING", "CANCELED", "EXPIRED", "APPROVED", "REJECTED", "FAILED"]),
-  },
-  ...{
-    data: z.string(),
-    failureCount: z.int(),
-    maxFailureCount: z.int(),
-    signatureType: z.array(z.string()),
-    externalId: text,
-  },
-  ...{ timestampCreated: epochMs, timestampExpires: epochMs, timestampFinalized: epochMs.nullable() },
+  userId: text,
+  applications: z.array(z.string()),
+  operationType: z.string(),
+  parameters: z.record(z.string(), z.string()),
+  additionalData: freeform,
+  activationFlag: text,
+  status: z.enum(["PENDING", "CANCELED", "EXPIRED", "APPROVED", "REJECTED", "FAILED"]),
+  data: z.string(),
+  failureCount: z.int(),
+  maxFailureCount: z.int(),
+  signatureType: z.array(z.string()),
+  externalId: text,
+  timestampCreated: epochMs,
+  timestampExpires: epochMs,
+  timestampFinalized: epochMs.nullable(),
 });
 
 const activationAttributes = z.object({
-  ...{ userId: z.string(), activationName: text, deviceInfo: text, platform: text, protocol: z.literal("fido") },
-  ...{ activationFlags: z.array(z.string()), activationStatus: z.enum(REGISTRATION_STATUSES), blockedReason: text },
-  ...{ applicationId: z.string(), additionalData: freeform },
+  userId: z.string(),
+  activationName: text,
+  deviceInfo: text,
+  platform: text,
+  protocol: z.literal("fido"),
+  activationFlags: z.array(z.string()),
+  activationStatus: z.enum(REGISTRATION_STATUSES),
+  blockedReason: text,
+  applicationId: z.string(),
+  additionalData: freeform,
 });
 
 export const operationCallback = z.object({

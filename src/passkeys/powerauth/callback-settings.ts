@@ -61,12 +61,13 @@ export type CallbackInput = z.output<z.ZodObject<typeof callbackFields>>;
 export function subscriptionOf(input: CallbackInput): Subscription {
   const kind = input.type === "OPERATION_STATUS_CHANGE" ? "operation" : "activation";
   return {
-    ...{ kind, type: input.type, name: input.name, attributes: input.attributes ?? ATTRIBUTES[kind] },
-    ...{
-      maxAttempts: input.maxAttempts ?? 1,
-      initialBackoffMs: input.initialBackoff ?? 2 * SECOND,
-      retentionMs: input.retentionPeriod ?? 30 * DAY,
-    },
+    kind,
+    type: input.type,
+    name: input.name,
+    attributes: input.attributes ?? ATTRIBUTES[kind],
+    maxAttempts: input.maxAttempts ?? 1,
+    initialBackoffMs: input.initialBackoff ?? 2 * SECOND,
+    retentionMs: input.retentionPeriod ?? 30 * DAY,
   };
 }
 
@@ -115,8 +116,15 @@ export function callbackView(
 ): object {
   const { name, type, attributes, maxAttempts, initialBackoffMs, retentionMs } = subscription;
   return {
-    ...{ id, applicationId: app_code, name, type, callbackUrl: url, attributes, maxAttempts },
-    ...{ initialBackoff: showDuration(initialBackoffMs), retentionPeriod: showDuration(retentionMs) },
+    id,
+    applicationId: app_code,
+    name,
+    type,
+    callbackUrl: url,
+    attributes,
+    maxAttempts,
+    initialBackoff: showDuration(initialBackoffMs),
+    retentionPeriod: showDuration(retentionMs),
     authentication: {
       httpBasic: auth.type === "basic" ? { enabled: true, username: auth.username, passwordSet: true } : null,
       oauth2:

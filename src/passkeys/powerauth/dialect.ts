@@ -30,15 +30,17 @@ export const CLOUD_FIDO2: Dialect = {
 export const SERVER_REST: Dialect = {
   hasEnvelope: true,
   codes: {
-    ...{
-      registration_state: "ERR0008",
-      no_registration: "ERR0009",
-      bad_url: "ERR0014",
-      no_application: "ERR0015",
-      invalid: "ERR0024",
-    },
-    ...{ no_template: "ERR0033", no_operation: "ERR0034", operation_state: "ERR0036", approve_failed: "ERR0037" },
-    ...{ reject_failed: "ERR0038", template_exists: "ERR0039" },
+    registration_state: "ERR0008",
+    no_registration: "ERR0009",
+    bad_url: "ERR0014",
+    no_application: "ERR0015",
+    invalid: "ERR0024",
+    no_template: "ERR0033",
+    no_operation: "ERR0034",
+    operation_state: "ERR0036",
+    approve_failed: "ERR0037",
+    reject_failed: "ERR0038",
+    template_exists: "ERR0039",
   },
   otherCode: "ERR0000",
 };
@@ -46,8 +48,10 @@ export const SERVER_REST: Dialect = {
 export const CLOUD_REST: Dialect = {
   hasEnvelope: false,
   codes: {
-    ...{ no_registration: "ERROR_REGISTRATION_NOT_FOUND", registration_state: "ERROR_REGISTRATION_CHANGE" },
-    ...{ no_operation: "ERROR_OPERATION_NOT_FOUND", operation_state: "ERROR_OPERATION_STATE_CHANGE" },
+    no_registration: "ERROR_REGISTRATION_NOT_FOUND",
+    registration_state: "ERROR_REGISTRATION_CHANGE",
+    no_operation: "ERROR_OPERATION_NOT_FOUND",
+    operation_state: "ERROR_OPERATION_STATE_CHANGE",
   },
   otherCode: "ERROR_REQUEST",
 };
@@ -125,7 +129,11 @@ export function powerAuthRoute<Input>(dialect: Dialect, route: PowerAuthRoute<In
   const words = `${method === "POST" ? "" : method.toLowerCase()}${path}`.split(/[^a-z0-9]+/i).filter(Boolean);
   return defineRoute({
     id: `powerAuth${words.map((word) => word.charAt(0).toUpperCase() + word.slice(1)).join("")}`,
-    ...{ method, path, summary, isTraffic: !changesSettings, produces: "application/json" },
+    method,
+    path,
+    summary,
+    isTraffic: !changesSettings,
+    produces: "application/json",
     access: ["operator", "vendor", "app"],
     query: isQuery ? input : undefined,
     body: isQuery ? undefined : dialect.hasEnvelope ? wrapped : input,

@@ -26,13 +26,12 @@ const CHALLENGE_LIFETIME_MS = 5 * MINUTE;
 
 /** The Cloud's names for the Server's fields. In nothing else do the two dialects' bodies differ. */
 const CLOUD_NAMES: Record<string, string> = {
-  ...{
-    applicationId: "appId",
-    applicationIds: "appIds",
-    activationId: "registrationId",
-    activationName: "registrationName",
-  },
-  ...{ activationStatus: "registrationStatus", activationFlags: "registrationFlags" },
+  applicationId: "appId",
+  applicationIds: "appIds",
+  activationId: "registrationId",
+  activationName: "registrationName",
+  activationStatus: "registrationStatus",
+  activationFlags: "registrationFlags",
 };
 
 function renamed<Value>(object: Record<string, Value>, to: Record<string, string>): Record<string, Value> {
@@ -142,7 +141,10 @@ function fido2Routes(dialect: Dialect, prefix: string, ownNames: Record<string, 
       "/registrations",
       "Register an authenticator",
       {
-        ...{ applicationId: name, activationName: name, expectedChallenge, additionalData: freeform.nullish() },
+        applicationId: name,
+        activationName: name,
+        expectedChallenge,
+        additionalData: freeform.nullish(),
         authenticatorParameters: z.object({ ...ceremony, response: responseOf(attestationFields) }),
       },
       async (
@@ -191,12 +193,12 @@ function fido2Routes(dialect: Dialect, prefix: string, ownNames: Record<string, 
           ? credentialDescriptors(await store.listRegistrations({ userId: operation.userId, apps, statuses: USABLE }))
           : [];
         return {
-          ...{ applicationIds: operation.applications, challenge: challengeOf(operation), userId: operation.userId },
-          ...{
-            failedAttempts: operation.failureCount,
-            maxFailedAttempts: operation.maxFailureCount,
-            allowCredentials: allowed.length > 0 ? allowed : null,
-          },
+          applicationIds: operation.applications,
+          challenge: challengeOf(operation),
+          userId: operation.userId,
+          failedAttempts: operation.failureCount,
+          maxFailedAttempts: operation.maxFailureCount,
+          allowCredentials: allowed.length > 0 ? allowed : null,
         };
       },
     ),
@@ -222,19 +224,15 @@ function fido2Routes(dialect: Dialect, prefix: string, ownNames: Record<string, 
         const { userId, activationId, activationStatus, blockedReason, activationFlags } =
           registrationFields(registration);
         return {
-          ...{
-            assertionValid: true,
-            userId,
-            activationId,
-            applicationId: app,
-            activationStatus,
-            blockedReason,
-            activationFlags,
-          },
-          ...{
-            remainingAttempts: MAX_FAILED_ATTEMPTS - registration.failedAttempts,
-            applicationRoles: (await store.readConfig({ app })).roles ?? [],
-          },
+          assertionValid: true,
+          userId,
+          activationId,
+          applicationId: app,
+          activationStatus,
+          blockedReason,
+          activationFlags,
+          remainingAttempts: MAX_FAILED_ATTEMPTS - registration.failedAttempts,
+          applicationRoles: (await store.readConfig({ app })).roles ?? [],
         };
       },
     ),

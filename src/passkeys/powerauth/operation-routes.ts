@@ -107,20 +107,16 @@ export const operationRoutes: Route[] = [
     "operation/create",
     "Create an operation",
     {
-      ...{
-        applications,
-        templateName: name,
-        userId: optionalText,
-        parameters,
-        externalId: optionalText,
-        activationFlag: optionalText,
-      },
-      ...{
-        activationId: optionalText,
-        timestampExpires: timestamp,
-        proximityCheckEnabled: noProximityCheck,
-        ...attemptData,
-      },
+      applications,
+      templateName: name,
+      userId: optionalText,
+      parameters,
+      externalId: optionalText,
+      activationFlag: optionalText,
+      activationId: optionalText,
+      timestampExpires: timestamp,
+      proximityCheckEnabled: noProximityCheck,
+      ...attemptData,
     },
     async (context, input) => {
       const { store } = await accessTo(context, ...input.applications);
@@ -176,14 +172,15 @@ export const operationRoutes: Route[] = [
     path: "/v2/operations",
     summary: "Create an operation, for appIds or else for every app of the key",
     input: z.object({
-      ...{
-        userId: optionalText,
-        template: name,
-        externalId: optionalText,
-        flag: optionalText,
-        timestampExpires: timestamp,
-      },
-      ...{ parameters, proximityCheckEnabled: noProximityCheck, appIds: applications.nullish(), ...attemptData },
+      userId: optionalText,
+      template: name,
+      externalId: optionalText,
+      flag: optionalText,
+      timestampExpires: timestamp,
+      parameters,
+      proximityCheckEnabled: noProximityCheck,
+      appIds: applications.nullish(),
+      ...attemptData,
     }),
     async handle(context, input) {
       const access = await accessTo(context, ...(input.appIds ?? []));
@@ -194,20 +191,21 @@ export const operationRoutes: Route[] = [
     },
   }),
   powerAuthRoute(CLOUD_REST, {
-    ...{
-      method: "GET",
-      path: "/v2/operations/:operation_id",
-      summary: "Read an operation",
-      isQuery: true,
-      input: z.object({}),
-    },
+    method: "GET",
+    path: "/v2/operations/:operation_id",
+    summary: "Read an operation",
+    isQuery: true,
+    input: z.object({}),
     async handle(context) {
       const { store, app } = await accessTo(context);
       return cloudOperationView(await store.getOperation({ id: context.param("operation_id"), app }));
     },
   }),
   powerAuthRoute(CLOUD_REST, {
-    ...{ method: "DELETE", path: "/v2/operations/:operation_id", summary: "Cancel an operation", isQuery: true },
+    method: "DELETE",
+    path: "/v2/operations/:operation_id",
+    summary: "Cancel an operation",
+    isQuery: true,
     input: z.object({ statusReason }),
     async handle(context, { statusReason }) {
       const { store, app } = await accessTo(context);

@@ -97,7 +97,10 @@ export const registrationRoutes: Route[] = [
   ),
 
   powerAuthRoute(CLOUD_REST, {
-    ...{ method: "GET", path: "/v2/registrations", summary: "List a user's registrations", isQuery: true },
+    method: "GET",
+    path: "/v2/registrations",
+    summary: "List a user's registrations",
+    isQuery: true,
     input: z.object({ userId: name, appId: name.optional(), removed: z.stringbool().default(false) }),
     async handle(context, { userId, appId, removed }) {
       const statuses = REGISTRATION_STATUSES.filter((status) => removed || status !== "REMOVED");
@@ -105,14 +108,20 @@ export const registrationRoutes: Route[] = [
     },
   }),
   powerAuthRoute(CLOUD_REST, {
-    ...{ method: "GET", path: cloudPath, summary: "Read a registration", isQuery: true, input: z.object({}) },
+    method: "GET",
+    path: cloudPath,
+    summary: "Read a registration",
+    isQuery: true,
+    input: z.object({}),
     async handle(context) {
       const { store, which } = await named(context, context.param("registration_id"));
       return cloudRegistrationView(await store.getRegistration(which));
     },
   }),
   powerAuthRoute(CLOUD_REST, {
-    ...{ method: "PUT", path: cloudPath, summary: "Block or unblock a registration" },
+    method: "PUT",
+    path: cloudPath,
+    summary: "Block or unblock a registration",
     input: z.object({ change: z.enum(["BLOCK", "UNBLOCK"]), blockReason: optionalText }),
     async handle(context, { change, blockReason }) {
       const { store, which } = await named(context, context.param("registration_id"));
@@ -120,7 +129,11 @@ export const registrationRoutes: Route[] = [
     },
   }),
   powerAuthRoute(CLOUD_REST, {
-    ...{ method: "DELETE", path: cloudPath, summary: "Remove a registration", isQuery: true, input: z.object({}) },
+    method: "DELETE",
+    path: cloudPath,
+    summary: "Remove a registration",
+    isQuery: true,
+    input: z.object({}),
     async handle(context) {
       const { store, which } = await named(context, context.param("registration_id"));
       await store.removeRegistration(which);

@@ -25,8 +25,12 @@ export function authenticatorView(registration: Registration, applicationRoles: 
   const { credential, failedAttempts } = registration;
   return {
     ...registrationFields(registration),
-    ...{ credentialId: credential?.id, extras: credential?.extras, publicKeyBytes: credential?.publicKeyBytes },
-    ...{ failedAttempts, maxFailedAttempts: MAX_FAILED_ATTEMPTS, applicationRoles },
+    credentialId: credential?.id,
+    extras: credential?.extras,
+    publicKeyBytes: credential?.publicKeyBytes,
+    failedAttempts,
+    maxFailedAttempts: MAX_FAILED_ATTEMPTS,
+    applicationRoles,
   };
 }
 
@@ -42,18 +46,18 @@ export function activationView(registration: Registration): JsonObject {
   const { credential, failedAttempts, createdAt, lastUsedAt, changedAt, additionalData = null } = registration;
   return {
     ...registrationFields(registration),
-    ...{
-      externalId: credential?.id ?? null,
-      extras: credential ? JSON.stringify(credential.extras) : null,
-      protocol: "fido2",
-    },
-    ...{
-      timestampCreated: isoTime(createdAt),
-      timestampLastUsed: isoTime(lastUsedAt),
-      timestampLastChange: isoTime(changedAt),
-    },
-    ...{ applicationName: registration.app, failedAttempts, maxFailedAttempts: MAX_FAILED_ATTEMPTS, additionalData },
-    ...{ devicePublicKeyBase64: credential?.publicKeyBytes ?? null, version: 3 },
+    externalId: credential?.id ?? null,
+    extras: credential ? JSON.stringify(credential.extras) : null,
+    protocol: "fido2",
+    timestampCreated: isoTime(createdAt),
+    timestampLastUsed: isoTime(lastUsedAt),
+    timestampLastChange: isoTime(changedAt),
+    applicationName: registration.app,
+    failedAttempts,
+    maxFailedAttempts: MAX_FAILED_ATTEMPTS,
+    additionalData,
+    devicePublicKeyBase64: credential?.publicKeyBytes ?? null,
+    version: 3,
   };
 }
 
@@ -61,15 +65,17 @@ export function cloudRegistrationView(registration: Registration): JsonObject {
   const { id, status, blockedReason, app, name, flags, userId, createdAt, lastUsedAt } = registration;
   const { platform, deviceInfo } = registrationFields(registration);
   return {
-    ...{
-      registrationId: id,
-      registrationStatus: status,
-      blockedReason: blockedReason ?? undefined,
-      applicationId: app,
-      name,
-      userId,
-    },
-    ...{ platform, deviceInfo, flags, timestampCreated: createdAt, timestampLastUsed: lastUsedAt },
+    registrationId: id,
+    registrationStatus: status,
+    blockedReason: blockedReason ?? undefined,
+    applicationId: app,
+    name,
+    userId,
+    platform,
+    deviceInfo,
+    flags,
+    timestampCreated: createdAt,
+    timestampLastUsed: lastUsedAt,
   };
 }
 
@@ -89,8 +95,11 @@ export function operationView(operation: Operation): JsonObject {
     ...fields
   } = operation;
   return {
-    ...{ ...fields, additionalData: withDevice(operation), proximityOtp: null },
-    ...{ timestampCreated: isoTime(timestampCreated), timestampExpires: isoTime(timestampExpires) },
+    ...fields,
+    additionalData: withDevice(operation),
+    proximityOtp: null,
+    timestampCreated: isoTime(timestampCreated),
+    timestampExpires: isoTime(timestampExpires),
     timestampFinalized: timestampFinalized && isoTime(timestampFinalized),
   };
 }
@@ -110,24 +119,20 @@ export function cloudOperationView(operation: Operation): JsonObject {
   } = operation;
   const { timestampCreated, timestampExpires, timestampFinalized, activationFlag } = operation;
   return {
-    ...{
-      operationId: id,
-      userId,
-      externalId,
-      status,
-      statusReason,
-      template: templateName,
-      operationType,
-      parameters,
-      flag: activationFlag,
-    },
-    ...{
-      failureCount,
-      maxFailureCount,
-      timestampCreated,
-      timestampExpires,
-      timestampFinalized,
-      additionalData: withDevice(operation),
-    },
+    operationId: id,
+    userId,
+    externalId,
+    status,
+    statusReason,
+    template: templateName,
+    operationType,
+    parameters,
+    flag: activationFlag,
+    failureCount,
+    maxFailureCount,
+    timestampCreated,
+    timestampExpires,
+    timestampFinalized,
+    additionalData: withDevice(operation),
   };
 }

@@ -38,21 +38,20 @@ export function beginRegistration(
 ): Registration {
   const now = Date.now();
   const registration: Registration = {
-    ...{
-      id: crypto.randomUUID(),
-      app: input.app,
-      userId: input.userId,
-      status: "CREATED",
-      challenge: randomBytes(24).toHex(),
-    },
-    ...{
-      name: null,
-      flags: [],
-      failedAttempts: 0,
-      blockedReason: null,
-      additionalData: input.additionalData ?? undefined,
-    },
-    ...{ createdAt: now, expiresAt: now + input.lifetimeMs, changedAt: now, lastUsedAt: now },
+    id: crypto.randomUUID(),
+    app: input.app,
+    userId: input.userId,
+    status: "CREATED",
+    challenge: randomBytes(24).toHex(),
+    name: null,
+    flags: [],
+    failedAttempts: 0,
+    blockedReason: null,
+    additionalData: input.additionalData ?? undefined,
+    createdAt: now,
+    expiresAt: now + input.lifetimeMs,
+    changedAt: now,
+    lastUsedAt: now,
   };
   return records.saveRegistration(registration, "event");
 }

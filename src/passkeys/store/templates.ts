@@ -10,13 +10,11 @@ const SELECT = "SELECT json_set(json, '$.id', id) AS json FROM templates";
 export function addSampleTemplates(records: Records): void {
   const common = {
     signatureType: ["POSSESSION", "POSSESSION_KNOWLEDGE", "POSSESSION_BIOMETRY"],
-    ...{
-      maxFailureCount: 5,
-      expiration: 300,
-      riskFlags: null,
-      proximityCheckEnabled: false,
-      requiresUserVerification: false,
-    },
+    maxFailureCount: 5,
+    expiration: 300,
+    riskFlags: null,
+    proximityCheckEnabled: false,
+    requiresUserVerification: false,
   };
   createTemplate(records, { ...common, templateName: "login", operationType: "login", dataTemplate: "A2" });
   const dataTemplate = ["A1*A", "{amount}", "{currency}*I", "{iban}"].join("$");

@@ -15,15 +15,16 @@ import { TransactionScreen } from "./transaction.tsx";
 const Declaration = lazy(() => import("./declaration.tsx"));
 
 export const APP_TABS = {
-  ...{
-    overview: "Overview",
-    callbacks: "Callbacks",
-    handlers: "Handlers",
-    console: "Test console",
-    log: "Log",
-    schedules: "Schedules",
-  },
-  ...{ shares: "Shares", pages: "Pages", passkeys: "Passkeys", settings: "Settings and keys" },
+  overview: "Overview",
+  callbacks: "Callbacks",
+  handlers: "Handlers",
+  console: "Test console",
+  log: "Log",
+  schedules: "Schedules",
+  shares: "Shares",
+  pages: "Pages",
+  passkeys: "Passkeys",
+  settings: "Settings and keys",
 };
 
 function Tab({ code, route: [tab, id, copyOf] }: { code: string; route: string[] }): ReactNode {

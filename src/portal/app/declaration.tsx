@@ -51,17 +51,13 @@ export default function Declaration({
       : [draftOf({ name: "Success", status: 200 })],
   );
   const [form, setForm] = useState({
-    ...{
-      name: source?.name ?? "",
-      slug: from?.slug,
-      version: from ? `${from.major}.${from.minor + Number(isNew)}` : "1.0",
-    },
-    ...{
-      events: source?.events.join(", ") ?? "",
-      timeout: String(source?.timeout_ms ?? 10_000),
-      idempotent: source?.idempotent ?? false,
-      approval: Boolean(source?.approval),
-    },
+    name: source?.name ?? "",
+    slug: from?.slug,
+    version: from ? `${from.major}.${from.minor + Number(isNew)}` : "1.0",
+    events: source?.events.join(", ") ?? "",
+    timeout: String(source?.timeout_ms ?? 10_000),
+    idempotent: source?.idempotent ?? false,
+    approval: Boolean(source?.approval),
   });
   const [faults, setFaults] = useState<Fault[]>([]);
   const [review, setReview] = useState<{ failure?: Failure }>();
@@ -76,20 +72,16 @@ export default function Declaration({
     "";
   const id = `${source?.id.split("~")[0] ?? "cti.a.p.acgw.callback.v1.0"}~${code}.${slug}.v${form.version}`;
   const declarationIn = (state: string): Partial<Callback> => ({
-    ...{
-      ...source,
-      id,
-      state,
-      name: form.name,
-      events: form.events.split(/[\s,]+/).filter(Boolean),
-      timeout_ms: Number(form.timeout),
-      idempotent: form.idempotent,
-    },
-    ...{
-      approval: form.approval ? (source?.approval ?? {}) : undefined,
-      request: request && messageOf(request),
-      responses: responses.length > 0 ? responses.map(messageOf) : undefined,
-    },
+    ...source,
+    id,
+    state,
+    name: form.name,
+    events: form.events.split(/[\s,]+/).filter(Boolean),
+    timeout_ms: Number(form.timeout),
+    idempotent: form.idempotent,
+    approval: form.approval ? (source?.approval ?? {}) : undefined,
+    request: request && messageOf(request),
+    responses: responses.length > 0 ? responses.map(messageOf) : undefined,
   });
   const path = `/v1/apps/${code}/callbacks`;
   const submit = async (state: string, query = "") =>

@@ -37,9 +37,19 @@ export async function prepareCandidate({ id, segment, state, settings, contract 
   const { compiled, warnings } = await compileContract(contract);
   const now = isoTime();
   const row: CallbackRow = {
-    ...{ app_code: appCodeOf(segment), slug: segment.name, major: segment.major, minor: segment.minor },
-    ...{ id, state, settings, contract: text, digest: await sha256Hex(canonical(contract)) },
-    ...{ revision: 1, created_at: now, updated_at: now, deleted_at: null },
+    app_code: appCodeOf(segment),
+    slug: segment.name,
+    major: segment.major,
+    minor: segment.minor,
+    id,
+    state,
+    settings,
+    contract: text,
+    digest: await sha256Hex(canonical(contract)),
+    revision: 1,
+    created_at: now,
+    updated_at: now,
+    deleted_at: null,
   };
   return { row, compiled, warnings };
 }
