@@ -148,9 +148,9 @@ test("a page of passkey operations that RPC could not carry is refused", async (
     applications: [app.code],
     templateName: "login",
     userId: "ann",
-    additionalData: { a: "x".repeat(250_000) },
+    additionalData: { a: "x".repeat(32_000) },
   };
-  for (let count = 0; count < 35; count++)
+  for (let count = 0; count < 265; count++)
     await ok("POST", "/rest/v3/operation/create", app.api_key, { requestObject });
   const list = (pageSize) =>
     api("POST", "/rest/v3/operation/list", app.api_key, {

@@ -40,7 +40,7 @@ export async function cloudflareApi() {
     "PATCH workers/scripts/[^/]+/secrets-bulk": ({ secrets }) =>
       worker() && Object.values(secrets).map(({ name, text }) => Object.assign(account.secrets, { [name]: text })),
     "GET workers/scripts/[^/]+/settings": () => ({
-      bindings: worker().bindings.map((binding) => ({ ...binding, database_id: binding.id })),
+      bindings: worker().bindings.map((binding) => ({ ...binding, id: binding.database_id })),
     }),
     "GET workers/services/[^/]+": () => ({
       default_environment: {
