@@ -48,7 +48,8 @@ export async function cloudflareApi() {
       },
     }),
     "GET workers/scripts": () => (account.worker ? [account.worker] : []),
-    "PUT workers/scripts/([^/]+)"(form, id) {
+    // Wrangler uploads a version where the Worker exists and its Durable Objects need no migration.
+    "(?:PUT|POST) workers/scripts/([^/]+)(?:/versions)?"(form, id) {
       const metadata = JSON.parse(form.get("metadata"));
       for (const { type, name, text } of metadata.bindings) if (type === "secret_text") account.secrets[name] = text;
       account.worker = {
@@ -57,7 +58,14 @@ export async function cloudflareApi() {
         files: [...form.keys()],
         migration_tag: metadata.migrations?.new_tag ?? account.worker.migration_tag,
       };
-      return { id, tag: "tag", deployment_id: crypto.randomUUID(), startup_time_ms: 1 };
+      return {
+        id,
+        tag: "tag",
+        deployment_id: crypto.randomUUID(),
+        startup_time_ms: 1,
+        resources: { script: { etag: "1" } },
+        metadata: {},
+      };
     },
     "GET workers/scripts/[^/]+/deployments": () => worker() && { deployments: [] },
     "GET workers/workers/([^/]+)": (_body, name) =>
@@ -65,6 +73,8 @@ export async function cloudflareApi() {
         id: name,
         subdomain: { enabled: true, previews_enabled: false, url: `https://${name}.example.workers.dev` },
       },
+    "POST workers/scripts/[^/]+/deployments": () => ({ id: crypto.randomUUID() }),
+    "PATCH workers/scripts/[^/]+/script-settings": (settings) => Object.assign(worker(), settings),
     "GET workers/subdomain": () => ({ subdomain: "example" }),
     "(?:GET|POST) workers/scripts/[^/]+/subdomain": () => ({ enabled: true, previews_enabled: false }),
     "GET d1/database": () => account.databases,
@@ -112,7 +122,7 @@ export async function cloudflareApi() {
         .find(([match]) => match) ?? [];
     response.setHeader("content-type", "application/json");
     try {
-      if (account.failing.test(asked)) refuse(403, 10000, "Authentication error");
+      if (account.failing.test(asked)) refuse(400, 10099, "Something has gone wrong");
       if (!match) refuse(400, 7000, `No route ${unknown.push(asked) && asked}`);
       const isPastLastPage = /[?&]page=[2-9]/.test(request.url);
       response.end(
