@@ -1,4 +1,6 @@
+import { existsSync } from "node:fs";
 import { createServer } from "node:net";
+import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { bundleWorker } from "../bundle.ts";
 import { portError, UsageError } from "../errors.ts";
@@ -61,7 +63,7 @@ export async function startGateway({
       port: 0,
       cf: false,
       inspectorPort,
-      unsafeDevRegistryPath: share ? getDefaultDevRegistryPath() : undefined,
+      unsafeDevRegistryPath: share ? wranglerRegistry(getDefaultDevRegistryPath()) : undefined,
       resourcePersistencePath: join(resolve(data), "state"),
       workers: [
         {
@@ -98,6 +100,13 @@ export async function startGateway({
     throw error;
   }
   return { url, adminToken: secrets.RINGBACK_ADMIN_TOKEN, stop: () => miniflare.dispose() };
+}
+
+/** Wrangler does not export where it looks. It is beside the "cloudflare" folder of Miniflare, unless an older one is in the home folder. */
+function wranglerRegistry(miniflareRegistry: string): string {
+  const older = join(homedir(), ".wrangler");
+  const folder = existsSync(older) ? older : resolve(miniflareRegistry, "../../../.wrangler");
+  return process.env.WRANGLER_REGISTRY_PATH ?? join(folder, "registry");
 }
 
 /** Finds out first whether the port is free, since workerd's own message for that is hard to read. */
