@@ -32,7 +32,6 @@ const declared = z.object({
 export type Message = z.output<typeof message>;
 
 export interface Declaration extends Pick<z.output<typeof declared>, "name" | "description" | "state" | "request"> {
-  id: string;
   /** The part of the CTI after "~", and the same without its minor version. */
   version: string;
   major: string;
@@ -43,7 +42,6 @@ function complete({ id: { id, segments }, responses, ...rest }: z.output<typeof 
   const segment = segments[1] as Segment;
   return {
     ...rest,
-    id,
     version: formatSegment(segment),
     major: formatSegment({ ...segment, minor: undefined }),
     responses: responses ? completeResponses(id, segment, responses) : [{ status: 200, type: noContentType(id) }],

@@ -1,7 +1,7 @@
 import type { Transaction } from "../../sdk/src/index.ts";
 import { appPath, type Connection, hasCode, type Query, withQuery } from "./connection.ts";
 import { note } from "./output.ts";
-import { textsAt } from "./transactions.ts";
+import { itemTexts } from "./transactions.ts";
 
 export interface Entry {
   transaction: Transaction;
@@ -16,7 +16,7 @@ export async function newest(gateway: Connection, app: string, filter: Query, co
   for (let cursor: string | null | undefined; cursor !== null && entries.length < count; ) {
     const limit = Math.min(1000, count - entries.length);
     const page = await gateway.text("GET", withQuery(appPath(app, "/transactions"), { ...filter, limit, cursor }));
-    entries.push(...textsAt(page, "items").map(entryOf));
+    entries.push(...itemTexts(page).map(entryOf));
     cursor = JSON.parse(page).next_cursor;
   }
   return entries.reverse();

@@ -9,11 +9,23 @@ export function indented(json: string): string {
   return applyEdits(json, format(json, undefined, { insertSpaces: true, tabSize: 2, eol: "\n" }));
 }
 
-/** The text of a member as it was sent: of each item, for the items of a page. */
-export function textsAt(json: string, member: string): string[] {
-  const node = findNodeAtLocation(parseTree(json) as Node, [member]);
-  const nodes = member === "items" ? (node?.children ?? []) : node ? [node] : [];
-  return nodes.map(({ offset, length }) => json.slice(offset, offset + length));
+function nodeAt(json: string, member: string): Node | undefined {
+  return findNodeAtLocation(parseTree(json) as Node, [member]);
+}
+
+function textOf(json: string, { offset, length }: Node): string {
+  return json.slice(offset, offset + length);
+}
+
+/** The text of a member as it was sent. */
+export function memberText(json: string, member: string): string | undefined {
+  const node = nodeAt(json, member);
+  return node && textOf(json, node);
+}
+
+/** Likewise of each item of a page. */
+export function itemTexts(page: string): string[] {
+  return nodeAt(page, "items")?.children?.map((node) => textOf(page, node)) ?? [];
 }
 
 /** A client that sends a payload's text as the user wrote it. It shows each failure at once, and repeats nothing. */
@@ -40,7 +52,7 @@ export async function waitAndPrint(gateway: Connection, ids: string[], timeoutSe
       client.waitFor(id, { timeoutMs: timeoutSeconds * 1000 }),
     );
     const text = await gateway.text("GET", `/v1/transactions/${id}`);
-    const [response = "null"] = textsAt(text, "response");
+    const response = memberText(text, "response") ?? "null";
     print(text, summaryOf(transaction) + (response === "null" ? "" : `\n${indented(response)}`));
     if (transaction.status !== "succeeded") process.exitCode = EXIT.unsuccessfulCall;
   }

@@ -6,7 +6,7 @@ import { EXIT, UsageError } from "../errors.ts";
 import { APP_OPTION } from "../manifest.ts";
 import { note, print, withProgress } from "../output.ts";
 import { SourceFile } from "../source-file.ts";
-import { clientOf, indented, textsAt, waitAndPrint } from "../transactions.ts";
+import { clientOf, indented, memberText, waitAndPrint } from "../transactions.ts";
 import { examples, wholeNumber } from "./options.ts";
 
 interface Options extends ConnectionOptions {
@@ -78,7 +78,7 @@ export function addCall(program: Command): void {
       const reply = await withProgress("Calling", clientOf(gateway).call(callback, text, given)).catch(explain);
       const { status, type, transaction_id } = reply;
       const isXml = !reply.text.startsWith("{");
-      const [answer] = isXml ? [JSON.stringify(reply.text)] : textsAt(reply.text, "payload");
+      const answer = isXml ? JSON.stringify(reply.text) : memberText(reply.text, "payload");
       const fields = JSON.stringify({
         status,
         type,

@@ -12,7 +12,7 @@ import {
 import { type Entry, Follower, newest, stateOf } from "../follower.ts";
 import { APP_OPTION, chooseApp } from "../manifest.ts";
 import { note, print } from "../output.ts";
-import { indented, summaryOf, textsAt } from "../transactions.ts";
+import { indented, memberText, summaryOf } from "../transactions.ts";
 import { examples, parseTime, wholeNumber } from "./options.ts";
 
 export interface FilterOptions extends ConnectionOptions {
@@ -66,7 +66,7 @@ export function addLogs(program: Command): void {
       const show = ({ transaction, text }: Entry): void => {
         const members = options.payloads ? ["request", "response"] : [];
         const payloads = members.map((member) =>
-          `${member}: ${indented(textsAt(text, member)[0] ?? "")}`.replace(/^/gm, "    "),
+          `${member}: ${indented(memberText(text, member) ?? "")}`.replace(/^/gm, "    "),
         );
         print(text, [summaryOf(transaction), ...payloads].join("\n"));
       };
