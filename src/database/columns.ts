@@ -113,3 +113,12 @@ export interface PeerRoute {
   mode: (typeof PEER_MODES)[number];
   serves?: string[];
 }
+
+/** What is kept of a caller's certificate. */
+export interface KeyCertificate {
+  /** Of its DER, in lowercase hex. */
+  sha256: string;
+  subject: string;
+  not_before: string;
+  not_after: string;
+}

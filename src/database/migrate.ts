@@ -10,6 +10,7 @@ import platformContracts from "../../migrations/0008_platform_contracts.sql";
 import enablement from "../../migrations/0009_enablement.sql";
 import powerAuthIds from "../../migrations/0010_powerauth_ids.sql";
 import authenticatorModels from "../../migrations/0011_authenticator_models.sql";
+import keyLimits from "../../migrations/0012_key_limits.sql";
 import { forgetSettings, SettingsCache } from "../core/cache.ts";
 import { isDatabaseAway } from "../core/outage.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -29,6 +30,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0009_enablement.sql": enablement,
   "0010_powerauth_ids.sql": powerAuthIds,
   "0011_authenticator_models.sql": authenticatorModels,
+  "0012_key_limits.sql": keyLimits,
 };
 
 /** Wrangler's own table, so that `wrangler d1 migrations` and the Worker agree on what has been applied. */

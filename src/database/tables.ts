@@ -9,6 +9,7 @@ import type {
   Enablement,
   EndpointSettings,
   HandlerFormat,
+  KeyCertificate,
   LogBodies,
   PeerRoute,
   PublicAuth,
@@ -92,6 +93,12 @@ export const keys = sqliteTable(
     created_at: text().notNull(),
     expires_at: text(),
     revoked_at: text(),
+    /** Set on a limited key: all that it may call. */
+    callbacks: text({ mode: "json" }).$type<string[]>(),
+    /** Set on a key that is a certificate. */
+    certificate: text({ mode: "json" }).$type<KeyCertificate>(),
+    /** Set on a bearer key that works only together with a certificate: the id of that certificate's key. */
+    certificate_id: text(),
   },
   (table) => [index("keys_by_owner").on(table.kind, table.owner)],
 );

@@ -50,6 +50,9 @@ export async function newKey(owner: KeyOwner, fields?: Partial<KeyRow>): Promise
     rate_per_second: null,
     expires_at: null,
     revoked_at: null,
+    callbacks: null,
+    certificate: null,
+    certificate_id: null,
     ...owner,
     ...fields,
   };
