@@ -13,3 +13,17 @@ export async function askerOf(runtime: Runtime, request: Request): Promise<Asker
   if (!key) throw new Problem("unauthorized", "Send a key in the header Authorization: Bearer KEY.");
   return (asked) => serveWithin(runtime, requestOf(runtime.env, key, asked));
 }
+
+const PASSED_HEADERS = [
+  "ringback-tenant",
+  "ringback-user",
+  "ringback-metadata",
+  "ringback-event-depth",
+  "traceparent",
+  "tracestate",
+];
+
+/** The request's headers that apply to each call in it, unless the call says otherwise. Names are in lower case. */
+export function passedHeaders(request: Request): Record<string, string> {
+  return Object.fromEntries([...request.headers].filter(([name]) => PASSED_HEADERS.includes(name)));
+}
