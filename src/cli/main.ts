@@ -1,5 +1,6 @@
 import { Command, CommanderError } from "commander";
 import { addBackup, addRestore } from "./backup/commands.ts";
+import { addBridge } from "./bridge/command.ts";
 import { addApply } from "./commands/apply.ts";
 import { addCall } from "./commands/call.ts";
 import { addDeploy } from "./commands/deploy.ts";
@@ -74,6 +75,7 @@ for (const add of [
   addMock,
   addVerify,
   addListen,
+  addBridge,
   addBackup,
   addRestore,
   addDoctor,
