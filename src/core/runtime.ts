@@ -17,6 +17,7 @@ export interface Env {
   /** The way out that also reaches `allowedNetworks`. The global `fetch` reaches only public addresses. */
   HANDLER_NETWORK?: Fetcher;
   RINGBACK_MODE?: string;
+  RINGBACK_ALLOWED_ORIGINS?: string;
   RINGBACK_LOG_LINES?: string;
   RINGBACK_ARCHIVE_AFTER_SECONDS?: string;
   RINGBACK_OUTAGE_GRACE_SECONDS?: string;

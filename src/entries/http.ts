@@ -11,6 +11,7 @@ import { isKnownInUse, isRestoring, migrate } from "../database/migrate.ts";
 import { authenticate, bearerOf } from "../gateway/authenticate.ts";
 import { prepareCall } from "../gateway/prepare-call.ts";
 import { callRoutes } from "../gateway/routes.ts";
+import { answerPage } from "./cross-origin.ts";
 
 /** An isolate starts with only the route for calls. The rest of the API is loaded when it is first asked for. */
 const calls: App = new Hono();
@@ -66,7 +67,8 @@ async function refuseDuringRestore(
 
 /** Answers a request. Sockets and RPC come through here too, and so meet the same checks, limits and log. */
 export function serve(request: Request, env: Env, context: Pick<ExecutionContext, "waitUntil">): Promise<Response> {
-  return underWay(answer(request, env, context));
+  if (!request.headers.has("origin")) return underWay(answer(request, env, context));
+  return underWay(answerPage(request, env, () => answer(request, env, context)));
 }
 
 async function answer(request: Request, env: Env, context: Pick<ExecutionContext, "waitUntil">): Promise<Response> {

@@ -20,7 +20,7 @@ function keySetRoute(id: string, path: string): Route {
     answer: z.object({ keys: z.array(z.record(z.string(), z.unknown())) }),
     async handle({ runtime }) {
       const keys = (await publishedKeys(runtime)).map((key) => key.public_jwk);
-      return jsonResponse(JSON.stringify({ keys }), 200, { "cache-control": "public, max-age=300" });
+      return jsonResponse(JSON.stringify({ keys }), 200, { "cache-control": "public, max-age=300", vary: "Origin" });
     },
   });
 }

@@ -6,7 +6,7 @@ import { callerOfReference, findTicket } from "./tickets.ts";
 
 /**
  * The header that must come with a session's cookie. Another site can make a browser send our cookie, but not a header
- * of our own: that needs a preflight, which we never allow.
+ * of our own: that needs a preflight, which never allows this one.
  */
 export const SESSION_HEADER = "ringback-session";
 

@@ -84,6 +84,7 @@ export async function startGateway({
           bindings: {
             ...secrets,
             RINGBACK_MODE: "dev",
+            RINGBACK_ALLOWED_ORIGINS: env.RINGBACK_ALLOWED_ORIGINS ?? "",
             RINGBACK_LOG_LINES: env.RINGBACK_LOG_LINES ?? "off",
             RINGBACK_ARCHIVE_AFTER_SECONDS: env.RINGBACK_ARCHIVE_AFTER_SECONDS ?? "",
             RINGBACK_OUTAGE_GRACE_SECONDS: env.RINGBACK_OUTAGE_GRACE_SECONDS ?? "",

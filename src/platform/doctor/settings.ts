@@ -1,4 +1,5 @@
 import { type Finding, failed, fine, type Verdict, warning } from "../../core/doctor/findings.ts";
+import { allowedOrigins } from "../../core/http/origins.ts";
 import { configurationFaults, type Env } from "../../core/runtime.ts";
 
 const FIXES: Record<string, string> = {
@@ -31,6 +32,10 @@ export function checkSettings(env: Env): Finding[] {
     const value = String(env[name] ?? "");
     if (value && !shape.test(value))
       verdicts.push(warning(`${name} is ${JSON.stringify(value)}, but must be ${wanted}.`, effect, fixOf(name)));
+  }
+  for (const entry of allowedOrigins(env).unreadable) {
+    const fault = `RINGBACK_ALLOWED_ORIGINS has ${JSON.stringify(entry)}, which is no origin such as https://app.example.com.`;
+    verdicts.push(warning(fault, "It allows no page.", fixOf("RINGBACK_ALLOWED_ORIGINS")));
   }
   if (verdicts.length === 0) verdicts.push(fine("All that are needed are set."));
   return verdicts.map((verdict) => ({ check: "settings", ...verdict }));
