@@ -59,7 +59,6 @@ function readableBy(origin: string, answer: Response): Response {
   if (answer.webSocket) return answer;
   // An answer that came from a store or an object has headers that cannot be changed.
   const readable = new Response(answer.body, answer);
-  readable.headers.delete("set-cookie");
   readable.headers.set("access-control-expose-headers", [...readable.headers.keys()].join(", "));
   readable.headers.set("access-control-allow-origin", origin);
   readable.headers.append("vary", "Origin");

@@ -75,8 +75,8 @@ test("a listed page neither gets nor uses a session", async () => {
   const asked = await preflight(SHOP, "/v1/me", undefined, "Ringback-Session, authorization, *");
   expect([allowed(asked, "headers"), allowed(asked, "credentials")]).toEqual(["authorization", null]);
   const signIn = (origin) =>
-    sendFrom(origin, "/v1/session", { headers: { authorization: `Bearer ${OPERATOR}` }, body: "{}" });
-  expect((await signIn(SHOP)).headers.has("set-cookie")).toBe(false);
+    sendFrom(origin, "/v1/session", { headers: { "ringback-session": "1" }, body: JSON.stringify({ key: OPERATOR }) });
+  expect((await signIn(SHOP)).status).toBe(403);
   const cookie = (await signIn(PUBLIC_URL)).headers.get("set-cookie").split(";")[0];
   const me = (origin) => sendFrom(origin, "/v1/me", { method: "GET", headers: { cookie, "ringback-session": "1" } });
   expect([(await me(PUBLIC_URL)).status, (await me(SHOP)).status]).toEqual([200, 403]);
