@@ -106,7 +106,9 @@ export function planChange({ row, compiled, excess, warnings }: Candidate, histo
   const fields = changedFields(previous, row);
   if (previous.state !== "draft") checkPublishedChange(previous, row, fields);
   const action = fields.length > 0 ? "update" : "none";
-  const { created_at, revision } = previous;
+  const { revision } = previous;
+  // Or a draft could take the alias of a callback that was published before it.
+  const { created_at } = isBeingPublished ? row : previous;
   const updated_at = action === "none" ? previous.updated_at : row.updated_at;
   const rules = previous.digest === row.digest ? previous.rules : row.rules;
   return {

@@ -1,4 +1,4 @@
-import { and, desc, eq, getTableColumns, isNull, type SQL, sql } from "drizzle-orm";
+import { and, desc, eq, getTableColumns, isNull, or, type SQL, sql } from "drizzle-orm";
 import { findApp } from "../accounts/apps.ts";
 import { isImplemented } from "../accounts/implementing/contracts.ts";
 import { SettingsCache } from "../core/cache.ts";
@@ -6,7 +6,7 @@ import { appCodeOf, type CallbackReference, declaredAs, namesContract, PLATFORM_
 import { parseStored } from "../core/json/json.ts";
 import { MIB } from "../core/limits.ts";
 import type { Runtime } from "../core/runtime.ts";
-import { type Database, database } from "../database/database.ts";
+import { type Database, database, isAmong } from "../database/database.ts";
 import { callbacks } from "../database/tables.ts";
 import type { Conversion } from "../schema/expressions/model.ts";
 import type { DeclaredContract } from "./declaration.ts";
@@ -42,6 +42,17 @@ export const isLiveCallback = and(sql`${callbacks.state} IN ('published', 'depre
 
 /** The type of the event that every callback belongs to, as a column of a query. */
 export const ownEvent = sql<string>`'app.' || ${callbacks.app_code} || '.' || ${callbacks.slug}`;
+
+/** A row's short id, such as `pg.jump.read_users.v1`. */
+export const shortIdColumn = sql<string>`(${callbacks.app_code} || '.' || ${callbacks.slug} || '.v' || ${callbacks.major})`;
+
+/** The condition that selects what these short ids name, each with a major version or a full one. */
+export function namedByAny(shortIds: string[]): SQL | undefined {
+  const appCodes = shortIds.map((id) => id.split(".", 2).join("."));
+  const fullId = sql`${shortIdColumn} || '.' || ${callbacks.minor}`;
+  // The first condition lets the query use the table's index.
+  return and(isAmong(callbacks.app_code, appCodes), or(isAmong(shortIdColumn, shortIds), isAmong(fullId, shortIds)));
+}
 
 export function readVersions(db: Database, appCode: string, slug: string): Promise<Callback[]> {
   return db

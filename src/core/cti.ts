@@ -75,6 +75,11 @@ export function formatSegment(segment: CallbackReference): string {
   return `${appCode}.${slug}.v${segment.major}${minor}`;
 }
 
+/** A callback's whole CTI without its descriptor and its minor version: `pg.jump.read_users.v1`. */
+export function shortIdOf(cti: string): string {
+  return cti.slice(cti.indexOf("~") + 1, cti.lastIndexOf("."));
+}
+
 /** Whether a CTI, whole or short, is a platform contract's. */
 export function namesContract(cti: string): boolean {
   return /(?:^\s*|[~\u02dc])a\.p\./.test(cti);

@@ -13,7 +13,8 @@ import { database, isAmong } from "../database/database.ts";
 import { callbacks, shares } from "../database/tables.ts";
 import { covers, EVERY_APP } from "../tenants/shares.ts";
 
-interface Entry {
+export interface Entry {
+  version: Callback;
   id: string;
   chars: number;
   app: string;
@@ -53,7 +54,7 @@ export async function callableContracts(runtime: Runtime, caller: Caller, tenant
     const implemented_by = apps
       .filter((app) => isImplemented(app, { ...version, name: version.slug }) && isOpen(version, app.code))
       .map(({ code }) => code);
-    return implemented_by.map((app) => ({ id: version.id, chars: version.chars, app, implemented_by }));
+    return implemented_by.map((app) => ({ version, id: version.id, chars: version.chars, app, implemented_by }));
   });
 }
 

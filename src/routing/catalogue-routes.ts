@@ -4,9 +4,10 @@ import { settingsSchemaOf } from "../accounts/app-settings.ts";
 import { ownApp } from "../accounts/apps.ts";
 import { EXPLICIT } from "../accounts/implementing/contracts.ts";
 import { actingTenant } from "../accounts/tenant-names.ts";
-import { isLiveCallback } from "../callbacks/store.ts";
+import { asCallbackOf, callbackColumns, isLiveCallback, namedByAny } from "../callbacks/store.ts";
 import { callbackView, viewOfCallback } from "../callbacks/view.ts";
-import type { Caller } from "../core/caller.ts";
+import { type Caller, callerName } from "../core/caller.ts";
+import { namesContract, shortIdOf } from "../core/cti.ts";
 import type { PageQuery } from "../core/http/page.ts";
 import { mapPage, pageOf, pageQuery } from "../core/http/page.ts";
 import { defineRoute, type Route } from "../core/http/route.ts";
@@ -19,7 +20,9 @@ import { askedScopes } from "../tenants/asked-scopes.ts";
 import { requireInstalled } from "../tenants/installations.ts";
 import { EVERY_APP } from "../tenants/shares.ts";
 import { existingTenantId } from "../tenants/tenants.ts";
-import { callableContracts, viewsOfContracts } from "./callable-contracts.ts";
+import { ALIAS, aliasesOf, findAliases, MAX_ALIASES_ASKED } from "./aliases.ts";
+import { callableContracts, type Entry, viewsOfContracts } from "./callable-contracts.ts";
+import { defaultVersions } from "./default-versions.ts";
 
 function isInstalled(tenantId: string, appCode: SQLWrapper): SQL | undefined {
   const installation = and(eq(installations.tenant_id, tenantId), eq(installations.app_code, appCode));
@@ -38,15 +41,25 @@ function isOpenTo(caller: Caller): SQL | undefined {
   return or(eq(callbacks.app_code, caller.id), sql`EXISTS (SELECT 1 FROM ${shares} WHERE ${share})`);
 }
 
-const catalogueView = pageOf(
-  callbackView.omit({ retry: true, warnings: true }).extend({
-    app: z.string(),
-    implemented_by: z
-      .array(z.string())
-      .optional()
-      .describe("Marks a platform contract, which is listed once for each of these apps."),
-  }),
-);
+const catalogueItem = callbackView.omit({ retry: true, warnings: true }).extend({
+  app: z.string(),
+  alias: z.string().describe("The name of its major version in GraphQL and MCP. It never changes."),
+  is_default: z.boolean().describe("A call to this app that names only the major version reaches this one."),
+  implemented_by: z
+    .array(z.string())
+    .optional()
+    .describe("Marks a platform contract, which is listed once for each of these apps."),
+});
+
+export type CatalogueItem = z.output<typeof catalogueItem>;
+
+const catalogueView = pageOf(catalogueItem);
+
+const aliasList = z
+  .string()
+  .transform((list) => list.split(/ *, */))
+  .pipe(z.array(z.string().regex(ALIAS, "must be an alias, such as pg_jump_read_users_v1")).max(MAX_ALIASES_ASKED))
+  .describe("Only those with one of these aliases, joined by commas.");
 
 /** An app's own callbacks come first. A cursor among the contracts that follow is "c" and a count. */
 const CONTRACTS_CURSOR = /^c(\d{1,9})$/;
@@ -55,22 +68,56 @@ async function callable(
   runtime: Runtime,
   caller: Caller,
   tenantId: string,
-  query: PageQuery & { app?: string },
+  query: PageQuery & { app?: string; aliases?: string[] },
 ): Promise<z.input<typeof catalogueView>> {
+  const asked = query.aliases && (await findAliases(runtime, query.aliases));
   const appIsLive = sql`EXISTS (SELECT 1 FROM ${apps} WHERE ${and(eq(apps.code, callbacks.app_code), isNull(apps.deleted_at))})`;
   const ofApp = query.app === undefined ? undefined : eq(callbacks.app_code, query.app);
-  const where = and(isLiveCallback, appIsLive, ofApp, isInstalled(tenantId, callbacks.app_code), isOpenTo(caller));
+  const isAsked = asked && namedByAny([...asked.keys()]);
+  const isOpen = and(isLiveCallback, isOpenTo(caller));
+  const where = and(isAsked, isOpen, appIsLive, ofApp, isInstalled(tenantId, callbacks.app_code));
   const given = CONTRACTS_CURSOR.exec(query.cursor ?? "")?.[1];
   const page = given
     ? { items: [], next_cursor: null }
     : await listRows(database(runtime), callbacks, where, query, sql`length(contract)`);
   const own = page.items.map((row) => ({ ...viewOfCallback(row), app: row.app_code }));
-  if (page.next_cursor) return { items: own, next_cursor: page.next_cursor };
-  const entries = (await callableContracts(runtime, caller, tenantId)).filter(({ app }) => app === (query.app ?? app));
+  const mayHaveContracts = !page.next_cursor && (!asked || [...asked.keys()].some(namesContract));
+  const entries = (mayHaveContracts ? await callableContracts(runtime, caller, tenantId) : []).filter(
+    ({ id, app }) => app === (query.app ?? app) && (asked?.has(shortIdOf(id)) ?? true),
+  );
   const start = Number(given ?? 0);
   const contracts = await viewsOfContracts(runtime, entries.slice(start, start + query.limit - own.length));
   const end = start + contracts.length;
-  return { items: [...own, ...contracts], next_cursor: end < entries.length ? `c${end}` : null };
+  const items = [...own, ...contracts];
+  const shortIds = [...new Set(items.map(({ id }) => shortIdOf(id)))];
+  const [aliases, defaults] = await Promise.all([
+    asked ?? aliasesOf(runtime, shortIds),
+    defaultsAmong(runtime, caller, shortIds, entries),
+  ]);
+  return {
+    items: items.map((item) => ({
+      ...item,
+      alias: aliases.get(shortIdOf(item.id)) as string,
+      is_default: defaults.has(`${item.app} ${item.id}`),
+    })),
+    next_cursor: page.next_cursor ?? (end < entries.length ? `c${end}` : null),
+  };
+}
+
+/** Each as its app's code and its CTI. Other minor versions may be on other pages, so they are read here. */
+async function defaultsAmong(
+  runtime: Runtime,
+  caller: Caller,
+  shortIds: string[],
+  entries: Entry[],
+): Promise<Set<string>> {
+  const ofApps = shortIds.filter((id) => !namesContract(id));
+  const isVisible = and(namedByAny(ofApps), isLiveCallback, isOpenTo(caller));
+  const own = ofApps.length > 0 ? await database(runtime).select(callbackColumns).from(callbacks).where(isVisible) : [];
+  const implemented = entries.filter(({ id }) => shortIds.includes(shortIdOf(id)));
+  const versions = [...own, ...implemented.map(({ app, version }) => asCallbackOf(app, version))];
+  const defaults = await defaultVersions(runtime, versions, callerName(caller));
+  return new Set(defaults.map(({ app_code, id }) => `${app_code} ${id}`));
 }
 
 /** Each comes with a schema, and with a scope for each of its events. */
@@ -83,7 +130,11 @@ export const catalogueRoutes: Route[] = [
     path: "/v1/catalogue",
     summary: "The callbacks and platform contracts that this key can call for a tenant, with their schemas",
     access: ["operator", "app", "client"],
-    query: pageQuery.extend({ tenant_id: z.string().optional(), app: z.string().optional() }),
+    query: pageQuery.extend({
+      tenant_id: z.string().optional(),
+      app: z.string().optional(),
+      aliases: aliasList.optional(),
+    }),
     answer: catalogueView,
     async handle({ runtime, caller }, { query }) {
       const tenantId = await actingTenant(runtime, caller, query.tenant_id);

@@ -6,8 +6,8 @@ import { unseal } from "../core/crypto/seal.ts";
 import { MIB } from "../core/limits.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { PeerRoute } from "../database/columns.ts";
-import { database } from "../database/database.ts";
-import { peers, tunnels } from "../database/tables.ts";
+import { database, isAmong } from "../database/database.ts";
+import { handlers, peers, tunnels } from "../database/tables.ts";
 import { type Handler, type HandlerRow, openHandler, selectHandlers } from "../handlers/store.ts";
 
 export type PeerRow = typeof peers.$inferSelect;
@@ -79,6 +79,23 @@ async function readDestinations(runtime: Runtime, appCode: string): Promise<Hand
     db.select().from(tunnels).where(eq(tunnels.app_code, appCode)).orderBy(desc(tunnels.created_at)),
   ]);
   return openDestinations(runtime, appCode, handlerRows, peerRows, tunnelRows);
+}
+
+/** The same for many apps, and still in one batch. */
+export async function readDestinationsOfAll(runtime: Runtime, appCodes: string[]): Promise<Map<string, Handler[]>> {
+  if (appCodes.length === 0) return new Map();
+  const db = database(runtime);
+  const [handlerRows, peerRows, tunnelRows] = await db.batch([
+    db.select().from(handlers).where(isAmong(handlers.app_code, appCodes)),
+    db.select().from(peers),
+    db.select().from(tunnels).where(isAmong(tunnels.app_code, appCodes)),
+  ]);
+  const open = async (code: string): Promise<[string, Handler[]]> => {
+    const isOwn = ({ app_code }: { app_code: string }): boolean => app_code === code;
+    const routed = peerRows.filter(({ routes }) => routes.some(({ app }) => app === code));
+    return [code, await openDestinations(runtime, code, handlerRows.filter(isOwn), routed, tunnelRows.filter(isOwn))];
+  };
+  return new Map(await Promise.all(appCodes.map(open)));
 }
 
 export async function openDestinations(

@@ -33,7 +33,7 @@ function hasSay({ peer, serves }: Handler, { id, slug, major, minor }: Callback)
 }
 
 /** Short of being served, a version that a peer would take comes before one that has nowhere to go. */
-function rankOf({ service, handlers }: Choice): number {
+function rankOf({ service, handlers }: Omit<Choice, "app">): number {
   return SERVICES.indexOf(service) + (handlers.length > 0 ? 0 : SERVICES.length);
 }
 
@@ -51,12 +51,15 @@ export async function rankVersions(runtime: Runtime, versions: Callback[], calle
   const appCode = versions[0]?.app_code;
   if (appCode === undefined) return [];
   const [app, destinations] = await Promise.all([findApp(runtime, appCode), destinationsOf(runtime, appCode)]);
-  if (!app) return [];
+  return app ? rankAmong(destinations, versions, caller).map((choice) => ({ app, ...choice })) : [];
+}
+
+export function rankAmong(destinations: Handler[], versions: Callback[], caller?: string): Omit<Choice, "app">[] {
   return versions
-    .map((callback): Choice => {
+    .map((callback) => {
       const all = inUse(destinations, callback, caller);
       const handlers = all.filter((handler) => serves(handler, callback));
-      return { app, callback, handlers, service: serviceOf(callback, all) };
+      return { callback, handlers, service: serviceOf(callback, all) };
     })
     .sort((a, b) => rankOf(a) - rankOf(b));
 }
