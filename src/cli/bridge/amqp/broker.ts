@@ -1,0 +1,68 @@
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { UsageError } from "../../errors.ts";
+import type { Broker, Needs } from "../broker.ts";
+import type { AmqpSettings } from "../settings-shape.ts";
+import { ACCESS_REFUSED, reasonOf, replyCodeOf } from "./errors.ts";
+import { isIntact, isShortString, SHORT_STRING_BYTES } from "./message.ts";
+import { Session } from "./session.ts";
+
+const FIRST_PAUSE_MS = 200;
+const LONGEST_PAUSE_MS = 5000;
+
+function checkNames({ outward }: AmqpSettings, { intakes, deadLetters }: Needs): void {
+  const names = [
+    ...intakes.map(({ from }) => from),
+    ...deadLetters,
+    ...outward.flatMap(({ to, exchange }) => [to, exchange ?? ""]),
+  ];
+  const long = names.find((name) => !isShortString(name));
+  if (long) throw new UsageError(`amqp: the name "${long.slice(0, 40)}…" is longer than ${SHORT_STRING_BYTES} bytes.`);
+}
+
+export async function openAmqp(settings: AmqpSettings, needs: Needs): Promise<Broker> {
+  checkNames(settings, needs);
+  const { host } = new URL(settings.url);
+  const describe = (error: unknown): string => `The AMQP broker at ${host} cannot be used: ${reasonOf(error)}`;
+  const closing = new AbortController();
+  let session = new Session(settings, needs);
+  await session.open().catch((error) => {
+    throw new UsageError(describe(error));
+  });
+
+  async function reconnect(): Promise<void> {
+    let reported: string | undefined;
+    for (let pause = FIRST_PAUSE_MS; session.ended.aborted; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
+      closing.signal.throwIfAborted();
+      const error = session.ended.reason;
+      // A missing queue is not final: it is missing, too, while the node that holds it is down.
+      if (replyCodeOf(error) === ACCESS_REFUSED) throw new UsageError(describe(error));
+      if (reasonOf(error) !== reported) needs.onConnection(false, reasonOf(error));
+      reported = reasonOf(error);
+      await sleep(pause * (0.5 + Math.random() / 2), undefined, { signal: closing.signal });
+      session = new Session(settings, needs);
+      await session.open().catch(() => {});
+    }
+    needs.onConnection(true);
+  }
+
+  async function stayConnected(): Promise<never> {
+    for (;;) {
+      if (!session.ended.aborted) await once(session.ended, "abort");
+      await reconnect();
+    }
+  }
+  stayConnected().catch((error) => closing.signal.aborted || needs.onFatal(error));
+
+  return {
+    get replyAddress() {
+      return session.ended.aborted ? undefined : session.replyAddress;
+    },
+    faultOfReplyTo: (replyTo) => (isIntact(replyTo) ? undefined : "is not UTF-8 text"),
+    publish: (address, message, how) => session.publish(address, message, how),
+    close() {
+      closing.abort();
+      return session.close();
+    },
+  };
+}
