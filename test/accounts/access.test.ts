@@ -14,6 +14,10 @@ const ACCESS = `
   GET /.well-known/jwks.json public
   GET /api/idp/v1/keys public
   GET /schemas public
+  POST /ringback.v1.Gateway/Call public
+  POST /ringback.v1.Gateway/Enqueue public
+  POST /ringback.v1.Gateway/Emit public
+  POST /ringback.v1.Gateway/Read public
   GET /schemas/:file public
   PUT /v1/apps/:code/manifest OV
   GET /v1/apps/:code/manifest OV

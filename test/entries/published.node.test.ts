@@ -1,7 +1,9 @@
 // `npm run schemas` rewrites the files that these tests compare with.
+import { globSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { Validator } from "@seriousme/openapi-schema-validator";
 import { expect, test } from "vitest";
-import { realGateway } from "../support/node.ts";
+import { realGateway, run, scratchFolder } from "../support/node.ts";
 
 test("schemas/ holds what the gateway serves", async () => {
   const { api } = await realGateway();
@@ -13,4 +15,14 @@ test("schemas/ holds what the gateway serves", async () => {
   const validator = new Validator();
   expect(await validator.validate(openApi.body)).toEqual({ valid: true });
   expect(validator.version).toBe("3.1");
+});
+
+test("the code made from the .proto files is what `npm run proto` writes", async () => {
+  const fresh = scratchFolder();
+  expect(await run(process.execPath, ["scripts/proto.mjs", fresh])).toMatchObject({ code: 0, stderr: "" });
+  const codeIn = (cwd) =>
+    Object.fromEntries(
+      globSync("src/**/*_pb.ts", { cwd }).map((file) => [file, readFileSync(join(cwd, file), "utf8")]),
+    );
+  expect(codeIn(".")).toEqual(codeIn(fresh));
 });
