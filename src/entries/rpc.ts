@@ -146,7 +146,9 @@ async function resultOf(answer: Response): Promise<Result> {
   if (type === null) return { ok: true, value: JSON.parse(body) };
   const paging = headers.get("ringback-paging");
   const fields =
-    mediaType === XML_MEDIA_TYPE ? { payload: body, ...(paging && { paging: JSON.parse(paging) }) } : JSON.parse(body);
+    mediaType === "application/xml"
+      ? { payload: body, ...(paging && { paging: JSON.parse(paging) }) }
+      : JSON.parse(body);
   return {
     ok: true,
     value: { ...fields, type, status, transaction_id: headers.get("ringback-transaction"), text: body },

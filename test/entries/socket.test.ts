@@ -148,6 +148,9 @@ test("a key may come as a subprotocol, XML travels as a string, and a plain GET 
     "<n>2</n>",
   );
   expect(payloadsOf(await handler.received())).toEqual(["<n>1</n>"]);
+  expect(await exports.Gateway.call(key, call, "<n>1</n>", { xml: true })).toMatchObject({
+    value: { payload: "<n>2</n>" },
+  });
   expectProblem(await api("GET", "/v1/socket", key), 426, "upgrade_required");
 });
 
