@@ -139,10 +139,12 @@ test("XML, a page and an approval's link each have their fields", async () => {
 });
 
 test("a key over its rate is told how long to wait", async () => {
-  const { app, callback, client } = await served("gRPC-Web", JOB, { payload: {} });
-  await ok("PATCH", `/v1/clients/${app.client.id}`, OPERATOR, { rate_limit: RATE });
-  await client.call({ callback, payload });
-  const { grpc, detail, metadata } = await refusalOf(client.call({ callback, payload }));
+  const { app, callback } = await served("gRPC-Web", JOB, { payload: {} });
+  const { api_key } = await ok("POST", `/v1/clients/${app.client.id}/keys`, OPERATOR, { rate_per_second: 1 });
+  const client = gatewayClient("gRPC-Web", send, api_key);
+  const calls = Array.from({ length: 8 }, () => client.call({ callback, payload }));
+  await Promise.allSettled(calls);
+  const { grpc, detail, metadata } = await refusalOf(Promise.all(calls));
   expect([grpc, detail.code]).toEqual([Code.ResourceExhausted, "rate_limited"]);
   expect(detail.retryAfterSeconds).toBeGreaterThan(0);
   expect(metadata["retry-after"]).toBe(String(detail.retryAfterSeconds));

@@ -131,7 +131,7 @@ async function callAnswer(answer: Response): Promise<CallAnswer> {
     transactionId: headers.get("ringback-transaction") ?? "",
   };
   const text = await answer.text();
-  if (mediaTypeOf(headers) === XML_MEDIA_TYPE)
+  if (mediaTypeOf(headers) !== "application/json")
     return { ...known, xml: true, payload: text, paging: headers.get("ringback-paging") ?? "" };
   const document = parseJson(text, MAX_NESTING + 1);
   const fields = document.value as Record<string, string | undefined>;
