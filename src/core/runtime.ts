@@ -12,8 +12,8 @@ export interface Env {
   CLIENT_SOCKET: DurableObjectNamespace;
   DELIVERIES: Queue;
   ARCHIVE: R2Bucket;
-  /** Set by `ringback serve`. Both are lists of ranges in CIDR notation. */
-  OWN_MACHINE?: { allowedNetworks: string[]; trustedProxies: string[] };
+  /** Set by `ringback serve`. The lists are of ranges in CIDR notation. */
+  OWN_MACHINE?: { allowedNetworks: string[]; trustedProxies: string[]; certificateHeader?: string };
   /** The way out that also reaches `allowedNetworks`. The global `fetch` reaches only public addresses. */
   HANDLER_NETWORK?: Fetcher;
   RINGBACK_MODE?: string;

@@ -95,7 +95,7 @@ export const keys = sqliteTable(
     revoked_at: text(),
     /** Set on a limited key: all that it may call. */
     callbacks: text({ mode: "json" }).$type<string[]>(),
-    /** Set on a key that is a certificate. */
+    /** Set on a key that is a certificate, and copied to those bound to it, so that a call reads one row. */
     certificate: text({ mode: "json" }).$type<KeyCertificate>(),
     /** Set on a bearer key that works only together with a certificate: the id of that certificate's key. */
     certificate_id: text(),

@@ -68,13 +68,14 @@ export function askTransaction(id: string): Asked {
 }
 
 /** Those that say who is asking, or how the body travels, are not the asker's to set. */
-const OWN_HEADER = /^(authorization|cookie|upgrade|content-(length|encoding))$/i;
+const OWN_HEADER = /^(authorization|cookie|upgrade|sec-websocket-protocol|content-(length|encoding))$/i;
 
-export function requestOf(env: Env, key: string, { method, path, headers: given, body }: Asked): Request {
+/** Without a key, the request needs a standing that names its sender. */
+export function requestOf(env: Env, key: string | undefined, { method, path, headers: given, body }: Asked): Request {
   if (body?.isWellFormed() === false) throw new Problem("malformed_request", "The payload is not valid Unicode.");
   const headers = new Headers();
   const named = Object.entries(given ?? {}).filter(([name]) => !OWN_HEADER.test(name));
-  for (const [name, value] of [...named, ["authorization", `Bearer ${key}`]] as const) {
+  for (const [name, value] of [...named, ["authorization", key === undefined ? key : `Bearer ${key}`]] as const) {
     try {
       if (value !== undefined) headers.set(name, value);
     } catch {

@@ -1,3 +1,4 @@
+import { withStanding } from "../core/http/standing.ts";
 import { WorkerEntrypoint } from "cloudflare:workers";
 import * as z from "zod";
 import { mediaTypeOf } from "../core/http/body.ts";
@@ -50,7 +51,8 @@ type Result = { ok: true; value: object } | { ok: false; problem: object };
 /** The gateway for other Workers, over a service binding. The SDK's `GatewayRpc` has these methods' types. */
 export class Gateway extends WorkerEntrypoint<Env> {
   override fetch(request: Request): Promise<Response> {
-    return serve(request, this.env, this.ctx);
+    // The calling Worker writes `cf` as it likes, so no certificate counts here.
+    return serve(withStanding(request, {}), this.env, this.ctx);
   }
 
   call(key: string, callback: string, payload?: unknown, options?: Options): Promise<Result> {

@@ -1,6 +1,8 @@
 // Has a call's settings read together, going by its request alone, before its key is checked.
 
-import { isKeyShaped, mayLookUp, nameOfKeyId } from "../accounts/keys/keys.ts";
+import { callerCertificate } from "../core/http/caller-certificate.ts";
+import { standingOf } from "../core/http/standing.ts";
+import { isKeyShaped, mayLookUp, nameOfCertificate, nameOfKeyId } from "../accounts/keys/keys.ts";
 import { nameOfTenant } from "../accounts/tenant-names.ts";
 import { isSameSecret, parseBasic } from "../core/bytes.ts";
 import { DerivedCache } from "../core/cache.ts";
@@ -24,6 +26,7 @@ export function prepareCall(
   if (request.method !== "POST") return;
   const { url, headers } = request;
   const [authorization, tenant] = [headers.get("authorization"), headers.get("ringback-tenant")];
+  if (authorization === null) return prepareKeyless(runtimeOf(env, context, request), request);
   return prepared.get(`${url}\n${authorization}\n${tenant ?? ""}`, async () => {
     const reference = referenceOf(url);
     if (!reference || !authorization) return;
@@ -31,8 +34,22 @@ export function prepareCall(
     const tenantName = nameOfTenant(tenant);
     const secret = bearerOf(headers) ?? parseBasic(authorization)?.password;
     if (secret && isSameSecret(secret, env.RINGBACK_ADMIN_TOKEN)) return readAhead(runtime, { reference, tenantName });
-    const keyName = await keyNameOf(runtime, secret, authorization);
+    const keyName = await keyNameOf(runtime, request);
     if (keyName && mayLookUp(runtime, keyName)) await readAhead(runtime, { reference, tenantName, keyName });
+  });
+}
+
+/** For a call by a certificate alone, or through another way in. */
+async function prepareKeyless(runtime: Runtime, request: Request): Promise<void> {
+  if (!CALL_URL.test(request.url)) return;
+  const sender = standingOf(request)?.sender;
+  const keyName = sender ? sender.keyName : await keyNameOf(runtime, request);
+  if (!sender && !keyName) return;
+  const tenant = request.headers.get("ringback-tenant");
+  return prepared.get(`${request.url}\n\n${keyName}\n${tenant ?? ""}`, async () => {
+    const reference = referenceOf(request.url);
+    if (reference && (!keyName || mayLookUp(runtime, keyName)))
+      await readAhead(runtime, { reference, tenantName: nameOfTenant(tenant), keyName });
   });
 }
 
@@ -49,10 +66,18 @@ function referenceOf(url: string): CallbackReference | undefined {
   }
 }
 
-async function keyNameOf({ env }: Runtime, secret: string | undefined, header: string): Promise<string | undefined> {
+/** The name of the stored key that a request claims. It proves nothing. */
+export async function keyNameOf(runtime: Runtime, { headers }: Request): Promise<string | undefined> {
+  const { env } = runtime;
+  const header = headers.get("authorization");
+  const secret = bearerOf(headers) ?? parseBasic(header)?.password;
+  if (!secret && header === null) {
+    const sha256 = await callerCertificate(runtime).catch(() => undefined);
+    return sha256 && nameOfCertificate(sha256);
+  }
   if (secret && !isAccessToken(secret)) return isKeyShaped(secret) ? secret : undefined;
   const id = secret
     ? await (await import("../accounts/keys/access-tokens.ts")).keyIdOfAccessToken(env, secret)
-    : keyIdOfSignature(header);
+    : keyIdOfSignature(header ?? "");
   return id && nameOfKeyId(id);
 }

@@ -3,7 +3,7 @@ import type { Caller } from "../../core/caller.ts";
 import { derivedSecrets } from "../../core/crypto/seal.ts";
 import { Problem } from "../../core/problem.ts";
 import { type Env, publicUrl, type Runtime } from "../../core/runtime.ts";
-import { callerOfRow, keyById } from "./keys.ts";
+import { callerOfRow, keyById, requireCertificate } from "./keys.ts";
 
 export const TOKEN_LIFETIME_SECONDS = 600;
 
@@ -12,9 +12,17 @@ const PURPOSE = "access token";
 const HEADER = { alg: "HS256", typ: "at+jwt" };
 const audience = (env: Env): string => `${publicUrl(env)}/v1`;
 
-export async function issueAccessToken(env: Env, app: Caller): Promise<string> {
+/** As RFC 8705 writes it. */
+function thumbprintOf(sha256: string): string {
+  return Uint8Array.fromHex(sha256).toBase64({ alphabet: "base64url", omitPadding: true });
+}
+
+/** `boundTo` is the SHA-256 of the certificate that the app's key is bound to. */
+export async function issueAccessToken(env: Env, app: Caller, boundTo?: string): Promise<string> {
   const [secret] = (await derivedSecrets(env, PURPOSE)) as [Uint8Array];
-  return new SignJWT({ client_id: app.id, key_id: app.keyId })
+  // A release that knows no binding finds no `key_id` in a bound token, and refuses it.
+  const key = boundTo ? { bound_key_id: app.keyId, cnf: { "x5t#S256": thumbprintOf(boundTo) } } : { key_id: app.keyId };
+  return new SignJWT({ client_id: app.id, ...key })
     .setProtectedHeader(HEADER)
     .setIssuer(publicUrl(env))
     .setAudience(audience(env))
@@ -30,7 +38,7 @@ export async function keyIdOfAccessToken(env: Env, token: string): Promise<strin
   const expected = { issuer: publicUrl(env), audience: audience(env), typ: HEADER.typ, algorithms: [HEADER.alg] };
   for (const secret of await derivedSecrets(env, PURPOSE)) {
     const verified = await jwtVerify(token, secret, expected).catch(() => undefined);
-    if (verified) return String(verified.payload.key_id);
+    if (verified) return String(verified.payload.key_id ?? verified.payload.bound_key_id);
   }
   return undefined;
 }
@@ -38,7 +46,8 @@ export async function keyIdOfAccessToken(env: Env, token: string): Promise<strin
 /** The caller that an access token stands for. A token ends with the key that it was issued for. */
 export async function callerOfAccessToken(runtime: Runtime, token: string): Promise<Caller> {
   const id = await keyIdOfAccessToken(runtime.env, token);
-  const key = id && (await keyById(runtime, id));
+  const key = id ? await keyById(runtime, id) : undefined;
+  if (key?.certificate_id) await requireCertificate(runtime, key);
   if (key) return callerOfRow(key);
   throw new Problem("unauthorized", "This is not an access token of this gateway, or it has expired.");
 }

@@ -1,3 +1,5 @@
+import type { KeyCertificate } from "../../database/columns.ts";
+import { callerCertificate } from "../../core/http/caller-certificate.ts";
 import { and, eq, isNull, type SQL } from "drizzle-orm";
 import { isSameSecret, randomBytes, sha256Hex } from "../../core/bytes.ts";
 import { BoundedMap, SettingsCache } from "../../core/cache.ts";
@@ -10,13 +12,14 @@ import { isoTime, type Runtime } from "../../core/runtime.ts";
 import { type Database, database, type Statement } from "../../database/database.ts";
 import { keys } from "../../database/tables.ts";
 import { limitRate } from "./rate-limit.ts";
-import { isKnownWrong, noteWrong, requireTryLeft } from "./wrong-keys.ts";
+import { forgetWrong, isKnownWrong, noteWrong, requireTryLeft } from "./wrong-keys.ts";
 
 export type KeyRow = typeof keys.$inferSelect;
 export type KeyOwner = Pick<KeyRow, "kind" | "owner"> & Partial<Pick<KeyRow, "tenant_id" | "peer">>;
 
 const PREFIXES = { vendor: "rbv_", app: "rba_", client: "rbc_" };
-const KEY_SHAPE = /^rb[vac]_[0-9a-f]{48}$/;
+/** A key that is bound to a certificate has an `m`, so that a release which knows no binding refuses it. */
+const KEY_SHAPE = /^rb[vac]m?_[0-9a-f]{48}$/;
 
 /** The names of the latest keys that this isolate made, which no limit on wrong keys holds back. */
 const madeHere = new BoundedMap<true>(1000);
@@ -30,18 +33,24 @@ export function nameOfKeyId(id: string): string {
   return `#${id}`;
 }
 
+/** A certificate's name, which is also its row's `hash`. No bearer key has such a hash. */
+export function nameOfCertificate(sha256: string): string {
+  return `@${sha256}`;
+}
+
 /** How the row of a key with this name is found. */
 export async function keyColumnAndValue(name: string): Promise<["id" | "hash", string]> {
+  if (name.startsWith("@")) return ["hash", name];
   return name.startsWith("#") ? ["id", name.slice(1)] : ["hash", await sha256Hex(name)];
 }
 
 /** Makes an API key and the row to store for it. The key itself is returned once; only its hash is stored. */
 export async function newKey(owner: KeyOwner, fields?: Partial<KeyRow>): Promise<{ row: KeyRow; api_key: string }> {
-  const key = PREFIXES[owner.kind] + randomBytes(24).toHex();
+  const key = PREFIXES[owner.kind].replace("_", fields?.certificate_id ? "m_" : "_") + randomBytes(24).toHex();
   const row: KeyRow = {
     id: crypto.randomUUID(),
     hash: await sha256Hex(key),
-    hint: `${key.slice(0, 4)}…${key.slice(-4)}`,
+    hint: `${key.slice(0, key.indexOf("_") + 1)}…${key.slice(-4)}`,
     created_at: isoTime(),
     tenant_id: null,
     peer: false,
@@ -56,8 +65,13 @@ export async function newKey(owner: KeyOwner, fields?: Partial<KeyRow>): Promise
     ...owner,
     ...fields,
   };
-  for (const name of [key, nameOfKeyId(row.id)]) madeHere.set(name, true);
+  for (const name of [key, nameOfKeyId(row.id)]) noteMade(name);
   return { row, api_key: key };
+}
+
+export function noteMade(name: string): void {
+  madeHere.set(name, true);
+  forgetWrong(name);
 }
 
 export function ownedBy({ kind, owner }: KeyOwner): SQL | undefined {
@@ -80,15 +94,33 @@ export async function callerOfKey(runtime: Runtime, key: string): Promise<Caller
     noteWrong(runtime, key);
     throw new Problem("unauthorized", "This key is not known.");
   }
+  if (row.certificate_id) await requireCertificate(runtime, row);
   return callerOfRow(row);
 }
 
+/** Throws unless the request came with the certificate that this key is bound to. */
+export async function requireCertificate(runtime: Runtime, { certificate }: KeyRow): Promise<void> {
+  const presented = await callerCertificate(runtime);
+  if (presented && presented === certificate?.sha256) return;
+  const came = presented ? "with another" : "with none. RPC cannot carry one";
+  throw new Problem("unauthorized", `This key is bound to a certificate, and the request came ${came}.`);
+}
+
 /** The caller that a stored key stands for. Throws if the key is revoked, expired or over its rate. */
-export function callerOfRow(row: KeyRow): Caller {
+export function callerOfRow(row: KeyRow, isCounted = false): Caller {
+  if (row.certificate) requireValid(row, row.certificate);
   if (row.revoked_at) throw new Problem("unauthorized", "This key has been revoked.");
   if (row.expires_at && row.expires_at <= isoTime()) throw new Problem("unauthorized", "This key has expired.");
-  limitRate(row.id, row.rate_per_second);
+  if (!isCounted) limitRate(row.id, row.rate_per_second);
   return { kind: row.kind, id: row.owner, keyId: row.id, tenantId: row.tenant_id ?? undefined, isPeer: row.peer };
+}
+
+function requireValid({ revoked_at, certificate_id }: KeyRow, { not_before, not_after }: KeyCertificate): void {
+  const refuse = (why: string): Problem => new Problem("unauthorized", why);
+  const now = isoTime();
+  if (revoked_at) throw refuse(`${certificate_id ? "This key or its" : "This"} certificate has been revoked.`);
+  if (now < not_before) throw refuse(`The certificate is not valid before ${not_before}.`);
+  if (now >= not_after) throw refuse(`The certificate expired at ${not_after}.`);
 }
 
 /** False for a key that was just found wrong. Throws `rate_limited` for a new one from an address that sent too many such. */

@@ -7,7 +7,7 @@ import { KIB } from "../../core/limits.ts";
 import { Problem } from "../../core/problem.ts";
 import { publicUrl } from "../../core/runtime.ts";
 import { issueAccessToken, TOKEN_LIFETIME_SECONDS } from "./access-tokens.ts";
-import { callerOfKey } from "./keys.ts";
+import { callerOfKey, findKey } from "./keys.ts";
 
 const TOKEN_PATH = "/oauth/token";
 const NO_STORE = { "cache-control": "no-store", pragma: "no-cache" };
@@ -91,11 +91,12 @@ export const oauthRoutes: Route[] = [
       if (caller?.kind !== "app" || caller.id !== id) {
         return oauthError(
           "invalid_client",
-          "The client id must be the code of an app, and the secret one of its keys.",
+          "The client id must be the code of an app, and the secret one of its keys. A bound key needs its certificate.",
         );
       }
+      const boundTo = (await findKey(runtime, secret ?? ""))?.certificate?.sha256;
       const token = {
-        access_token: await issueAccessToken(runtime.env, caller),
+        access_token: await issueAccessToken(runtime.env, caller, boundTo),
         token_type: "Bearer",
         expires_in: TOKEN_LIFETIME_SECONDS,
       };

@@ -1,4 +1,5 @@
-import { and, eq } from "drizzle-orm";
+import { boundTo, certificateFields, certificateView, checkCertificateFields, insertKey, isCertificate, registerCertificate } from "./certificates.ts";
+import { and, eq, or } from "drizzle-orm";
 import * as z from "zod";
 import type { CallerKind } from "../../core/caller.ts";
 import { pageOf, pageQuery } from "../../core/http/page.ts";
@@ -21,6 +22,7 @@ const keyView = z
     created_at: time,
     expires_at: time.nullable(),
     revoked_at: time.nullable(),
+    ...certificateView,
   })
   .meta({ id: "Key" });
 
@@ -70,22 +72,25 @@ export function keyRoutes(
       subject,
       body: z.strictObject({
         name: label.optional(),
-        type: z.enum(["bearer", "hmac"]).default("bearer").describe("An `hmac` key signs requests."),
+        type: z.enum(["bearer", "hmac", "certificate"]).default("bearer").describe("An `hmac` key signs requests. A `certificate` is presented in the TLS handshake."),
+        ...certificateFields,
         expires_at: instant.optional(),
         rate_per_second: z.int().min(1).max(DEFAULT_KEY_RATE).optional(),
       }),
       answer: newKeyView,
       statuses: [201],
-      async handle({ runtime }, { subject, body: { type, name = null, rate_per_second = null, expires_at } }) {
+      async handle({ runtime }, { subject, body }) {
+        const { type, name = null, rate_per_second = null, expires_at } = body;
+        checkCertificateFields(subject, body);
         if (expires_at !== undefined && (expires_at <= Date.now() || expires_at > LAST_STORABLE_TIME)) {
           throw invalidField("/expires_at", "must be in the future");
         }
-        const { row, shown } = await issue(runtime.env, subject, type === "hmac", {
-          name,
-          rate_per_second,
-          expires_at: expires_at ? isoTime(expires_at) : null,
-        });
-        await database(runtime).insert(keys).values(row);
+        const fields = { name, rate_per_second, expires_at: expires_at ? isoTime(expires_at) : null };
+        if (body.certificate !== undefined) return registerCertificate(runtime, subject, body.certificate, fields);
+        const bound = await boundTo(runtime, subject, body.certificate_id, fields);
+        const { row, shown } = await issue(runtime.env, subject, type === "hmac", bound);
+        const db = database(runtime);
+        await commit(db, insertKey(db, row));
         return { ...row, ...shown };
       },
     }),
@@ -102,14 +107,14 @@ export function keyRoutes(
         const now = Date.now();
         if (old.revoked_at || (old.expires_at ?? "never") <= isoTime(now))
           throw new Problem("conflict", "This key no longer works. Add a new one.");
+        if (isCertificate(old))
+          throw new Problem("conflict", "The gateway cannot make a certificate. Register the new one, and then revoke this.");
         const { kind, owner, tenant_id, peer, name, rate_per_second } = old;
-        const { row, shown } = await issue(runtime.env, { kind, owner, tenant_id, peer }, old.signing_secret !== null, {
-          name,
-          rate_per_second,
-        });
+        const fields = await boundTo(runtime, old, old.certificate_id, { name, rate_per_second });
+        const { row, shown } = await issue(runtime.env, { kind, owner, tenant_id, peer }, old.signing_secret !== null, fields);
         const [expires_at] = [isoTime(now + body.overlap_seconds * 1000), old.expires_at ?? "never"].sort();
         const db = database(runtime);
-        await commit(db, [db.insert(keys).values(row), db.update(keys).set({ expires_at }).where(eq(keys.id, old.id))]);
+        await commit(db, [...insertKey(db, row), db.update(keys).set({ expires_at }).where(eq(keys.id, old.id))]);
         return { ...row, ...shown };
       },
     }),
@@ -121,7 +126,8 @@ export function keyRoutes(
       access,
       subject: ownKey,
       async handle({ runtime }, { subject }) {
-        await revokeKeys(database(runtime), eq(keys.id, subject.id));
+        const withBoundKeys = or(eq(keys.id, subject.id), eq(keys.certificate_id, subject.id));
+        await revokeKeys(database(runtime), and(ownedBy(subject), withBoundKeys));
       },
     }),
   ];

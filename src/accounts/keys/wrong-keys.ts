@@ -19,6 +19,11 @@ export function isKnownWrong(name: string): boolean {
   return since !== undefined && Date.now() - since < SETTINGS_LIFETIME_MS;
 }
 
+/** For a certificate, which may well have been tried before it was registered. */
+export function forgetWrong(name: string): void {
+  wrongSince.delete(name);
+}
+
 /** Counts a wrong key against its address, once. Throws `rate_limited` if that has tried too many. */
 export function noteWrong(runtime: Runtime, name: string): void {
   if (isKnownWrong(name)) return;

@@ -18,6 +18,11 @@ export function addServe(program: Command): void {
       addRange,
     )
     .option("--trust-proxy <cidr...>", "proxies whose X-Forwarded-For gives the caller's address", addRange)
+    .option(
+      "--certificate-header <name>",
+      "the header in which those proxies give a caller's certificate; they must set it on every request",
+      parseHeaderName,
+    )
     .option("--stop-timeout <seconds>", "how long a stop waits for work under way", parseSeconds, 30)
     .option("--mtls <name=cert,key[,ca]...>", "client certificates from PEM files, to grant to vendors")
     .option("--entry <file>", "a module of your own that wraps the Worker")
@@ -54,4 +59,10 @@ function addRange(text: string, before: string[] = []): string[] {
 function parseSeconds(text: string): number {
   if (!/^[1-9]\d{0,3}$/.test(text)) throw new InvalidArgumentError("It must be a whole number from 1 to 9999.");
   return Number(text);
+}
+
+function parseHeaderName(text: string): string {
+  if (!/^[a-z][a-z0-9-]*$/i.test(text))
+    throw new InvalidArgumentError("It must be a header's name, such as Ringback-Client-Certificate.");
+  return text;
 }

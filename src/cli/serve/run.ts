@@ -1,3 +1,4 @@
+import { checkCertificateProxy } from "./certificate-proxy.ts";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { get, type RequestOptions } from "node:http";
@@ -18,6 +19,7 @@ export interface ServeOptions {
   data: string;
   allowNetwork?: string[];
   trustProxy?: string[];
+  certificateHeader?: string;
   mtls?: string[];
   entry?: string;
   stopTimeout: number;
@@ -31,6 +33,8 @@ const withPort = (host: string, port: number): string => `${host.includes(":") ?
 /** Serves until a signal comes. Throws if it cannot start, or if workerd dies. */
 export async function runServer(options: ServeOptions): Promise<void> {
   const { host, allowNetwork: allowedNetworks = [], trustProxy: trustedProxies = [], mtls = [], entry } = options;
+  const { certificateHeader } = options;
+  if (certificateHeader) checkCertificateProxy(host, trustedProxies, allowedNetworks);
   const data = resolve(options.data);
   // What workerd writes holds payloads in the clear.
   process.umask(0o077);
@@ -48,6 +52,7 @@ export async function runServer(options: ServeOptions): Promise<void> {
     settings,
     allowedNetworks,
     trustedProxies,
+    certificateHeader,
     mtls,
     entry,
   });

@@ -15,12 +15,13 @@ export interface Layout {
   settings: Record<string, string>;
   allowedNetworks: string[];
   trustedProxies: string[];
+  certificateHeader?: string;
   mtls: string[];
   entry?: string;
 }
 
 export async function workerdConfig(layout: Layout): Promise<Buffer> {
-  const { allowedNetworks, trustedProxies } = layout;
+  const { allowedNetworks, trustedProxies, certificateHeader } = layout;
   process.env.WRANGLER_SEND_METRICS = "false";
   process.env.WRANGLER_WRITE_LOGS = "false";
   // It would have the secrets written to a file.
@@ -50,7 +51,7 @@ export async function workerdConfig(layout: Layout): Promise<Buffer> {
       ...Object.entries(layout.settings).map(([name, text]) => ({ name, text })),
       ...objects.map(({ name, class_name }) => ({ name, durableObjectNamespace: { className: class_name } })),
       ...waysOut.map(([name]) => ({ name, service: { name } })),
-      { name: "OWN_MACHINE", json: JSON.stringify({ allowedNetworks, trustedProxies }) },
+      { name: "OWN_MACHINE", json: JSON.stringify({ allowedNetworks, trustedProxies, certificateHeader }) },
     ],
     durableObjectNamespaces: objects.map(({ class_name: className }) => ({
       className,

@@ -1,3 +1,5 @@
+import { nameOfKeyId } from "../../accounts/keys/keys.ts";
+import { withStanding } from "../../core/http/standing.ts";
 import { DurableObject } from "cloudflare:workers";
 import { chunks } from "../../core/chunks.ts";
 import { unseal } from "../../core/crypto/seal.ts";
@@ -102,14 +104,16 @@ export class ClientSocket extends DurableObject<Env> implements Watcher {
 
   #ask(socket: WebSocket, asked: Asked, chars = 0): Promise<Response> {
     return this.#turns.run(chars, async () => {
-      const { sealed }: SocketKey = socket.deserializeAttachment();
+      const { sealed, certificate, keyId }: SocketKey = socket.deserializeAttachment();
       this.#key ??= await unseal(this.env, this.ctx.id.toString(), sealed).catch((error) => {
         // It has outlived the master key that it was opened under, and would never work again.
         if (socket.readyState === WebSocket.OPEN)
           socket.close(CLOSE.restart, "The master key has changed. Connect again.");
         throw error;
       });
-      return serve(requestOf(this.env, this.#key, asked), this.env, this.ctx);
+      const sender = keyId === undefined ? undefined : { keyName: nameOfKeyId(keyId) };
+      const request = requestOf(this.env, sender ? undefined : this.#key, asked);
+      return serve(withStanding(request, { certificate, sender }), this.env, this.ctx);
     });
   }
 

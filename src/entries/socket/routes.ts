@@ -1,3 +1,5 @@
+import { SESSION_HEADER } from "../../accounts/sessions/sessions.ts";
+import { callerCertificate } from "../../core/http/caller-certificate.ts";
 import { CALLER_KINDS } from "../../core/caller.ts";
 import { seal } from "../../core/crypto/seal.ts";
 import { defineRoute, type Route } from "../../core/http/route.ts";
@@ -12,6 +14,10 @@ export interface SocketKey {
   v: 1;
   /** Its owner is the socket's id. */
   sealed: string;
+  /** The SHA-256 of the certificate that the upgrade came with. */
+  certificate?: string;
+  /** Of that certificate's key, if no other came. What is sealed is then empty. */
+  keyId?: string;
 }
 
 export const socketRoutes: Route[] = [
@@ -22,12 +28,16 @@ export const socketRoutes: Route[] = [
     summary: "Open a WebSocket on which to call, emit, and hear when asynchronous calls finish",
     access: CALLER_KINDS,
     statuses: [101],
-    async handle({ runtime, request }) {
+    async handle({ runtime, request, caller }) {
       const { env } = runtime;
       const key = bearerOf(request.headers);
-      if (!key) throw new Problem("unauthorized", "A socket takes a key or an access token, as Bearer.");
+      const certificate = await callerCertificate(runtime).catch(() => undefined);
+      const isByCertificate = certificate && !request.headers.has("authorization") && !request.headers.has(SESSION_HEADER);
+      if (!key && !isByCertificate)
+        throw new Problem("unauthorized", "A socket takes a key or an access token, as Bearer, or a certificate.");
       const id = env.CLIENT_SOCKET.newUniqueId();
-      const details: SocketKey = { v: 1, sealed: await seal(env, id.toString(), key) };
+      const sealed = await seal(env, id.toString(), key ?? "");
+      const details: SocketKey = { v: 1, sealed, certificate, keyId: key ? undefined : caller.keyId };
       const object = env.CLIENT_SOCKET.get(id);
       if ((await codeVersionOf(object)) < 2 && (await usesNewerFeatures(runtime))) throw rollingOut();
       return upgradeAt(object, request, details);
