@@ -5,17 +5,22 @@ import { parseStored } from "../core/json/json.ts";
 import { UsageError } from "./errors.ts";
 import { setting } from "./files.ts";
 import { DEFAULT_DATA, runningGateway } from "./local/data-folder.ts";
+import { fetchPresenting, type OwnCertificate, readOwnCertificate } from "./local/own-certificate.ts";
 import { readLogins } from "./logins.ts";
 
 export interface ConnectionOptions {
   url?: string;
   key?: string;
+  cert?: string;
+  certKey?: string;
 }
 
 export function withConnectionOptions(command: Command): Command {
   return command
     .option("--url <url>", "the gateway; else RINGBACK_URL, this folder's ringback dev, or the latest login")
-    .option("--key <key>", "else RINGBACK_KEY, or the one that login saved for that gateway");
+    .option("--key <key>", "else RINGBACK_KEY, or the one that login saved for that gateway")
+    .option("--cert <file>", "a certificate to present, alone or with a key; else RINGBACK_CERT")
+    .option("--cert-key <file>", "its private key; else RINGBACK_CERT_KEY");
 }
 
 const LOOPBACK = /^(localhost|127\.0\.0\.1|\[::1\])$/;
@@ -40,6 +45,13 @@ export function connect(options: ConnectionOptions): Connection {
       "There is no gateway to talk to. Start `ringback dev` in this folder, run `ringback login URL`, or give --url.",
     );
   const url = originOf(named);
+  const certificate = readOwnCertificate(
+    options.cert ?? setting("RINGBACK_CERT"),
+    options.certKey ?? setting("RINGBACK_CERT_KEY"),
+  );
+  if (certificate && !url.startsWith("https:")) throw new UsageError(`A certificate needs https://, not ${url}.`);
+  // A saved login would take the certificate's place unseen.
+  if (certificate) return new Connection(url, options.key ?? setting("RINGBACK_KEY") ?? null, certificate);
   const devKey = isLocal(url) && dev && new URL(dev.url).port === new URL(url).port ? dev.adminToken : undefined;
   const localKey = isLocal(url) ? process.env.RINGBACK_ADMIN_TOKEN || devKey : undefined;
   const key = options.key ?? setting("RINGBACK_KEY") ?? logins.keys[url] ?? localKey;
@@ -73,23 +85,34 @@ export interface Me {
 /** The portal API of one gateway. A problem is thrown as a `RingbackError`. */
 export class Connection {
   readonly url: string;
-  readonly key: string;
+  /** None where the certificate alone says who is calling. */
+  readonly key: string | null;
+  readonly certificate: OwnCertificate | undefined;
+  /** Presents the certificate, if there is one. */
+  readonly fetch: (url: string, init?: RequestInit) => Promise<Response>;
 
-  constructor(url: string, key: string) {
+  constructor(url: string, key: string | null, certificate?: OwnCertificate) {
     this.url = url;
-    this.key = key.trim();
-    if (!/^[!-~]+$/.test(this.key)) throw new UsageError("A key is one word of ASCII characters, such as rbv_….");
+    this.key = key?.trim() ?? null;
+    this.certificate = certificate;
+    this.fetch = certificate ? fetchPresenting(certificate) : (to, init) => fetch(to, init);
+    if (this.key !== null && !/^[!-~]+$/.test(this.key))
+      throw new UsageError("A key is one word of ASCII characters, such as rbv_….");
+  }
+
+  get headers(): Record<string, string> {
+    return this.key === null ? {} : { authorization: `Bearer ${this.key}` };
   }
 
   async text(method: string, path: string, body?: object | string): Promise<string> {
     const init: RequestInit = {
       method,
-      headers: { authorization: `Bearer ${this.key}` },
+      headers: this.headers,
       body: typeof body === "object" ? JSON.stringify(body) : body,
       redirect: "manual",
       signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
     };
-    const { response, text } = await fetch(this.url + path, init)
+    const { response, text } = await this.fetch(this.url + path, init)
       .then(async (response) => ({ response, text: await response.text() }))
       .catch((error) => {
         throw this.unreachable(error.cause?.code ?? error.cause?.message ?? error.message);

@@ -29,8 +29,8 @@ export function itemTexts(page: string, list = "items"): string[] {
 }
 
 /** A client that sends a payload's text as the user wrote it. It shows each failure at once, and repeats nothing. */
-export function clientOf({ url, key }: Connection, retries = 0): Ringback {
-  return new Ringback({ url, key, retries, json: { parse: JSON.parse, stringify: String } });
+export function clientOf({ url, key, fetch }: Connection, retries = 0): Ringback {
+  return new Ringback({ url, key, fetch, retries, json: { parse: JSON.parse, stringify: String } });
 }
 
 export function summaryOf(transaction: Transaction): string {

@@ -78,7 +78,7 @@ export async function holdTunnel(gateway: Connection, path: string, end: TunnelE
 
 /** Gives the reason why the socket has closed. */
 function serveUntilClosed(gateway: Connection, path: string, end: TunnelEnd): Promise<RingbackError> {
-  const options = { headers: { authorization: `Bearer ${gateway.key}` }, handshakeTimeout: PING_EVERY_MS };
+  const options = { ...gateway.certificate, headers: gateway.headers, handshakeTimeout: PING_EVERY_MS };
   const socket = new WebSocket(gateway.url.replace(/^http/, "ws") + path, options);
   let reason: RingbackError | undefined;
   let wasHeard = true;

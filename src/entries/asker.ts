@@ -1,5 +1,5 @@
-import { parseBasic } from "../core/bytes.ts";
 import { SESSION_HEADER } from "../accounts/sessions/sessions.ts";
+import { parseBasic } from "../core/bytes.ts";
 import { callerAddress } from "../core/http/caller-address.ts";
 import { withStanding } from "../core/http/standing.ts";
 import { Problem } from "../core/problem.ts";

@@ -1,8 +1,8 @@
-import { withStanding } from "../core/http/standing.ts";
 import { WorkerEntrypoint } from "cloudflare:workers";
 import * as z from "zod";
 import { mediaTypeOf } from "../core/http/body.ts";
 import { errorResponse } from "../core/http/error-response.ts";
+import { withStanding } from "../core/http/standing.ts";
 import { Problem } from "../core/problem.ts";
 import type { Env } from "../core/runtime.ts";
 import { checkShape } from "../core/shape.ts";

@@ -1,12 +1,12 @@
 // Has a call's settings read together, going by its request alone, before its key is checked.
 
-import { callerCertificate } from "../core/http/caller-certificate.ts";
-import { standingOf } from "../core/http/standing.ts";
 import { isKeyShaped, mayLookUp, nameOfCertificate, nameOfKeyId } from "../accounts/keys/keys.ts";
 import { nameOfTenant } from "../accounts/tenant-names.ts";
 import { isSameSecret, parseBasic } from "../core/bytes.ts";
 import { DerivedCache } from "../core/cache.ts";
 import { type CallbackReference, implementedBy, namesContract, parseCallbackReference } from "../core/cti.ts";
+import { callerCertificate } from "../core/http/caller-certificate.ts";
+import { standingOf } from "../core/http/standing.ts";
 import { type Env, type Runtime, runtimeOf } from "../core/runtime.ts";
 import { readAhead } from "../routing/read-ahead.ts";
 import { bearerOf, isAccessToken } from "./authenticate.ts";

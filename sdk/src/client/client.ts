@@ -33,8 +33,8 @@ import {
 export interface ClientOptions {
   /** The gateway's origin. */
   url: string;
-  /** A key or an access token. */
-  key: string;
+  /** A key or an access token. `null` where `fetch` presents a certificate that is registered, and no key is sent. */
+  key: string | null;
   /** The tenant of calls that name none. */
   tenant?: string;
   /** How often a request is repeated after a failure that may pass. 3 by default. With 0, no idempotency key is made up. */
@@ -197,10 +197,11 @@ function apiOver(transport: HttpTransport, { retries = DEFAULT_RETRIES, json = J
   };
 }
 
-function originOf({ url, key }: ClientOptions): string {
+function originOf({ url, key, fetch }: ClientOptions): string {
   if (!URL.canParse(url) || !/^https?:/i.test(url))
     throw new TypeError("url must be the gateway's, such as https://gateway.example.com.");
-  if (!key) throw new TypeError("key is required.");
+  if (key === null && !fetch) throw new TypeError("With key: null, give a fetch that presents a certificate.");
+  if (!key && key !== null) throw new TypeError("key is required.");
   return new URL(url).origin;
 }
 
@@ -232,6 +233,7 @@ export class Ringback<Callbacks extends CallbackMap<Callbacks> = AnyCallbacks, E
   /** The same client over one WebSocket, on which `waitFor` is told and does not poll. Close it when you are done. */
   async connect(): Promise<RingbackSocket<Callbacks, Events>> {
     const { key, fetch: send = fetch } = this.#options;
+    if (key === null) throw new TypeError("The standard WebSocket cannot present a certificate. Call over HTTP.");
     const origin = originOf(this.#options);
     const transport = new SocketTransport(origin, key);
     await transport.open().catch(async (error) => {

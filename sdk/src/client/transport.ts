@@ -45,7 +45,7 @@ export interface HttpTransport extends Transport {
   send(asked: Asked | Routed, signal?: AbortSignal): Promise<Answer>;
 }
 
-export function httpTransport(origin: string, key: string, send: Fetch): HttpTransport {
+export function httpTransport(origin: string, key: string | null, send: Fetch): HttpTransport {
   return {
     async send(asked, signal) {
       const { method, path, body } = "path" in asked ? asked : routeOf(asked);
@@ -53,7 +53,7 @@ export function httpTransport(origin: string, key: string, send: Fetch): HttpTra
       const headers = new Headers({
         "content-type": "application/json",
         ...Object.fromEntries(Object.entries(asked.headers ?? {}).map(([name, value]) => [name, inUtf8(value)])),
-        authorization: `Bearer ${key}`,
+        ...(key !== null && { authorization: `Bearer ${key}` }),
         "ringback-fetch-safe": "1",
       });
       const limit = limitTime(ANSWER_TIMEOUT_MS, signal);

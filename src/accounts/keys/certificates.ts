@@ -40,7 +40,8 @@ export function checkCertificateFields(
     throw invalidField("/type", "can be certificate only for an app or a client");
   if ((type === "certificate") !== (certificate !== undefined))
     throw invalidField("/certificate", certificate === undefined ? "is required" : 'needs "type": "certificate"');
-  if (certificate_id !== undefined && type !== "bearer") throw invalidField("/certificate_id", "binds only a bearer key");
+  if (certificate_id !== undefined && type !== "bearer")
+    throw invalidField("/certificate_id", "binds only a bearer key");
 }
 
 export function isCertificate({ certificate, certificate_id }: KeyRow): boolean {
@@ -101,7 +102,10 @@ export async function boundTo(
   if (!row?.expires_at || !isCertificate(row))
     throw invalidField("/certificate_id", `must be the id of a certificate that is registered for this ${owner.kind}`);
   if (row.revoked_at || row.expires_at <= isoTime())
-    throw invalidField("/certificate_id", `names a certificate that has ${row.revoked_at ? "been revoked" : "expired"}`);
+    throw invalidField(
+      "/certificate_id",
+      `names a certificate that has ${row.revoked_at ? "been revoked" : "expired"}`,
+    );
   const expires_at = earlier(row.expires_at, fields.expires_at);
   return { ...fields, certificate_id, certificate: row.certificate, expires_at };
 }

@@ -1,14 +1,14 @@
-import type { KeyCertificate } from "../../database/columns.ts";
-import { callerCertificate } from "../../core/http/caller-certificate.ts";
 import { and, eq, isNull, type SQL } from "drizzle-orm";
 import { isSameSecret, randomBytes, sha256Hex } from "../../core/bytes.ts";
 import { BoundedMap, SettingsCache } from "../../core/cache.ts";
 import { type Caller, OPERATOR } from "../../core/caller.ts";
 import { seal } from "../../core/crypto/seal.ts";
+import { callerCertificate } from "../../core/http/caller-certificate.ts";
 import { MIB } from "../../core/limits.ts";
 import { Problem } from "../../core/problem.ts";
 import type { Env } from "../../core/runtime.ts";
 import { isoTime, type Runtime } from "../../core/runtime.ts";
+import type { KeyCertificate } from "../../database/columns.ts";
 import { type Database, database, type Statement } from "../../database/database.ts";
 import { keys } from "../../database/tables.ts";
 import { limitRate } from "./rate-limit.ts";

@@ -36,7 +36,11 @@ async function readBlock([, base64 = "", end]: RegExpExecArray, index: number): 
     const der = Uint8Array.fromBase64(base64.replace(/\s/g, ""));
     const { subject, issuer, notBefore, notAfter } = new X509Certificate(der);
     const [not_before, not_after] = [notBefore.toISOString(), notAfter.toISOString()];
-    return { subject, issuer, kept: { sha256: await sha256Hex(der), subject: clip(subject, 300), not_before, not_after } };
+    return {
+      subject,
+      issuer,
+      kept: { sha256: await sha256Hex(der), subject: clip(subject, 300), not_before, not_after },
+    };
   } catch {
     throw refuse(`is damaged: certificate ${index + 1} cannot be read as X.509`);
   }

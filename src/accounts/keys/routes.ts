@@ -1,4 +1,3 @@
-import { boundTo, certificateFields, certificateView, checkCertificateFields, insertKey, isCertificate, registerCertificate } from "./certificates.ts";
 import { and, eq, or } from "drizzle-orm";
 import * as z from "zod";
 import type { CallerKind } from "../../core/caller.ts";
@@ -10,6 +9,15 @@ import { isoTime } from "../../core/runtime.ts";
 import { instant, label, overlapShape, time } from "../../core/shape.ts";
 import { commit, database, listRows } from "../../database/database.ts";
 import { keys } from "../../database/tables.ts";
+import {
+  boundTo,
+  certificateFields,
+  certificateView,
+  checkCertificateFields,
+  insertKey,
+  isCertificate,
+  registerCertificate,
+} from "./certificates.ts";
 import { type KeyOwner, type KeyRow, newKey, newSigningKey, ownedBy, revokeKeys } from "./keys.ts";
 import { DEFAULT_KEY_RATE } from "./rate-limit.ts";
 
@@ -72,7 +80,10 @@ export function keyRoutes(
       subject,
       body: z.strictObject({
         name: label.optional(),
-        type: z.enum(["bearer", "hmac", "certificate"]).default("bearer").describe("An `hmac` key signs requests. A `certificate` is presented in the TLS handshake."),
+        type: z
+          .enum(["bearer", "hmac", "certificate"])
+          .default("bearer")
+          .describe("An `hmac` key signs requests. A `certificate` is presented in the TLS handshake."),
         ...certificateFields,
         expires_at: instant.optional(),
         rate_per_second: z.int().min(1).max(DEFAULT_KEY_RATE).optional(),
@@ -86,7 +97,7 @@ export function keyRoutes(
           throw invalidField("/expires_at", "must be in the future");
         }
         const fields = { name, rate_per_second, expires_at: expires_at ? isoTime(expires_at) : null };
-        if (body.certificate !== undefined) return registerCertificate(runtime, subject, body.certificate, fields);
+        if (body.certificate !== undefined) return { ...(await registerCertificate(runtime, subject, body.certificate, fields)), signing_secret: undefined };
         const bound = await boundTo(runtime, subject, body.certificate_id, fields);
         const { row, shown } = await issue(runtime.env, subject, type === "hmac", bound);
         const db = database(runtime);
@@ -108,10 +119,18 @@ export function keyRoutes(
         if (old.revoked_at || (old.expires_at ?? "never") <= isoTime(now))
           throw new Problem("conflict", "This key no longer works. Add a new one.");
         if (isCertificate(old))
-          throw new Problem("conflict", "The gateway cannot make a certificate. Register the new one, and then revoke this.");
+          throw new Problem(
+            "conflict",
+            "The gateway cannot make a certificate. Register the new one, and then revoke this.",
+          );
         const { kind, owner, tenant_id, peer, name, rate_per_second } = old;
         const fields = await boundTo(runtime, old, old.certificate_id, { name, rate_per_second });
-        const { row, shown } = await issue(runtime.env, { kind, owner, tenant_id, peer }, old.signing_secret !== null, fields);
+        const { row, shown } = await issue(
+          runtime.env,
+          { kind, owner, tenant_id, peer },
+          old.signing_secret !== null,
+          fields,
+        );
         const [expires_at] = [isoTime(now + body.overlap_seconds * 1000), old.expires_at ?? "never"].sort();
         const db = database(runtime);
         await commit(db, [...insertKey(db, row), db.update(keys).set({ expires_at }).where(eq(keys.id, old.id))]);

@@ -1,4 +1,3 @@
-import { checkCertificateProxy } from "./certificate-proxy.ts";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { get, type RequestOptions } from "node:http";
@@ -9,6 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { UsageError } from "../errors.ts";
 import { lockFolder } from "../local/folder-lock.ts";
 import { claimPort } from "../local/gateway.ts";
+import { checkCertificateProxy } from "./certificate-proxy.ts";
 import { log } from "./log.ts";
 import { readSettings } from "./settings.ts";
 import { startWorkerd } from "./workerd.ts";

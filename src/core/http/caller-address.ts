@@ -1,6 +1,6 @@
-import { standingOf } from "./standing.ts";
 import type { Runtime } from "../runtime.ts";
 import { isAddress, isInNetworks } from "./networks.ts";
+import { standingOf } from "./standing.ts";
 
 /** Where a request came from. Only Cloudflare vouches for its header, so on a machine of one's own the connection counts. */
 export function callerAddress({ env, request }: Runtime): string | undefined {

@@ -1,10 +1,10 @@
-import { nameOfKeyId } from "../../accounts/keys/keys.ts";
-import { withStanding } from "../../core/http/standing.ts";
 import { DurableObject } from "cloudflare:workers";
+import { nameOfKeyId } from "../../accounts/keys/keys.ts";
 import { chunks } from "../../core/chunks.ts";
 import { unseal } from "../../core/crypto/seal.ts";
 import { type CheckUp, checkUp } from "../../core/doctor/check-up.ts";
 import { errorResponse } from "../../core/http/error-response.ts";
+import { withStanding } from "../../core/http/standing.ts";
 import { acceptSocket, answerPings, CLOSE, openSockets, upgradeDetails } from "../../core/http/websocket.ts";
 import { type ParsedJson, stringifyWith } from "../../core/json/json.ts";
 import { HOUR, SECOND } from "../../core/limits.ts";

@@ -1,7 +1,7 @@
 import { SESSION_HEADER } from "../../accounts/sessions/sessions.ts";
-import { callerCertificate } from "../../core/http/caller-certificate.ts";
 import { CALLER_KINDS } from "../../core/caller.ts";
 import { seal } from "../../core/crypto/seal.ts";
+import { callerCertificate } from "../../core/http/caller-certificate.ts";
 import { defineRoute, type Route } from "../../core/http/route.ts";
 import { upgradeAt } from "../../core/http/websocket.ts";
 import { codeVersionOf, rollingOut } from "../../core/object-storage.ts";
@@ -32,7 +32,8 @@ export const socketRoutes: Route[] = [
       const { env } = runtime;
       const key = bearerOf(request.headers);
       const certificate = await callerCertificate(runtime).catch(() => undefined);
-      const isByCertificate = certificate && !request.headers.has("authorization") && !request.headers.has(SESSION_HEADER);
+      const isByCertificate =
+        certificate && !request.headers.has("authorization") && !request.headers.has(SESSION_HEADER);
       if (!key && !isByCertificate)
         throw new Problem("unauthorized", "A socket takes a key or an access token, as Bearer, or a certificate.");
       const id = env.CLIENT_SOCKET.newUniqueId();

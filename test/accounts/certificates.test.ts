@@ -1,0 +1,181 @@
+// Callers' certificates with Cloudflare's proof, which the tests write into `cf`. Real handshakes are in certificates.e2e.
+import "@simplewebauthn/server/helpers";
+import { createExecutionContext } from "cloudflare:test";
+import { env, exports } from "cloudflare:workers";
+import { X509CertificateGenerator } from "@peculiar/x509";
+import { decodeJwt } from "jose";
+import { afterEach, expect, test, vi } from "vitest";
+import worker from "../../src/worker.ts";
+import { testApi } from "../support/api.ts";
+import { advanceClock, api, expectProblem, newApp, OPERATOR, ok, PUBLIC_URL, unique } from "../support/gateway.ts";
+
+afterEach(() => vi.useRealTimers());
+
+const HOUR = 3_600_000;
+const production = { ...env, RINGBACK_MODE: "production" };
+
+async function newCertificate({ from = -HOUR, to = HOUR, issuer } = {}) {
+  const keys = await crypto.subtle.generateKey({ name: "ECDSA", namedCurve: "P-256" }, false, ["sign", "verify"]);
+  const subject = `CN=${unique("caller")}`;
+  const made = await X509CertificateGenerator.create({
+    subject,
+    issuer: issuer?.subject ?? subject,
+    notBefore: new Date(Date.now() + from),
+    notAfter: new Date(Date.now() + to),
+    publicKey: keys.publicKey,
+    signingKey: (issuer?.keys ?? keys).privateKey,
+    signingAlgorithm: { name: "ECDSA", hash: "SHA-256" },
+  });
+  const sha256 = new Uint8Array(await made.getThumbprint("SHA-256")).toHex();
+  const proof = { certPresented: "1", certVerified: "SUCCESS", certRevoked: "0", certFingerprintSHA256: sha256 };
+  const sendWith =
+    (changes, bindings = production) =>
+    (path, init) => {
+      const request = new Request(PUBLIC_URL + path, { ...init, cf: { tlsClientAuth: { ...proof, ...changes } } });
+      return worker.fetch(request, bindings, createExecutionContext());
+    };
+  const me = (key, headers, ...how) => testApi(sendWith(...how)).api("GET", "/v1/me", key, undefined, headers);
+  return { subject, keys, sha256, proof, pem: made.toString("pem"), send: sendWith(), me, ...testApi(sendWith()) };
+}
+
+const register = (app, certificate, more) => app.portal("POST", "/keys", { type: "certificate", certificate, ...more });
+
+async function registered(validity) {
+  const [app, certificate] = [await newApp(), await newCertificate(validity)];
+  const { id } = (await register(app, certificate.pem)).body;
+  const bound = (await app.portal("POST", "/keys", { certificate_id: id })).body;
+  return { app, certificate, id, bound };
+}
+
+const refused = (response, why) => expectProblem(response, 401, "unauthorized", why);
+
+test("a certificate is read as people save it, and stands for one caller until it is revoked", async () => {
+  const [app, other, ca] = [await newApp(), await newApp(), await newCertificate()];
+  const own = await newCertificate({ issuer: ca });
+  refused(await own.me(), new RegExp(`not registered.*${own.sha256}`));
+  for (const text of [
+    `\ufeffBag Attributes\n  friendlyName: x\n${own.pem}\n`.replaceAll("\n", "\r\n"),
+    `${own.pem}\n${ca.pem}`,
+    `${ca.pem}\n${own.pem}\n${own.pem}`,
+    own.pem.replaceAll("\n", " "),
+  ]) {
+    const { status, body } = await register(app, text);
+    expect([status, body.api_key]).toEqual([201, undefined]);
+    expect(body.certificate).toMatchObject({ sha256: own.sha256, subject: own.subject, not_after: body.expires_at });
+    expect((await own.me()).body).toMatchObject({ kind: "app", id: app.code });
+    expectProblem(await register(app, own.pem), 409, "conflict", new RegExp(body.id));
+    expectProblem(await register(other, own.pem), 409, "conflict", /for another app or client/);
+    expectProblem(await app.portal("POST", `/keys/${body.id}/rotate`, {}), 409, "conflict", /Register the new one/);
+    await app.portal("DELETE", `/keys/${body.id}`);
+    refused(await own.me(), /revoked/);
+  }
+  await ok("POST", `/v1/clients/${app.client.id}/keys`, OPERATOR, { type: "certificate", certificate: own.pem });
+  expect((await own.me()).body).toMatchObject({ kind: "client", id: app.client.id });
+  refused(await ca.me(), /not registered/);
+});
+
+test("what is not one caller's valid certificate is refused, and nothing of it is kept", async () => {
+  const { app, certificate, id, bound } = await registered();
+  const [{ pem }, stranger] = [await newCertificate(), await registered()];
+  const type = "certificate";
+  for (const [body, why] of [
+    [{ type, certificate: `${pem}\n-----BEGIN EC PRIVATE KEY-----\nc2VjcmV0\n` }, /private key/],
+    [{ type, certificate: (await newCertificate({ to: -1000 })).pem }, /expired at/],
+    [{ type, certificate: "hello" }, /must be PEM/],
+    [{ type, certificate: pem.slice(0, 200) }, /cut short/],
+    [{ type, certificate: pem.replace(/\n.+/, "") }, /damaged/],
+    [{ type, certificate: `${pem}\n${certificate.pem}` }, /not one chain/],
+    [{ type }, /required/],
+    [{ certificate: pem }, /needs "type"/],
+    [{ type: "hmac", certificate_id: id }, /only a bearer key/],
+    [{ certificate_id: stranger.id }, /registered for this app/],
+    [{ certificate_id: bound.id }, /registered for this app/],
+  ]) {
+    const answer = await app.portal("POST", "/keys", body);
+    expect([answer.body.code, answer.body.detail]).toEqual(["invalid_request", expect.stringMatching(why)]);
+    expect(answer.text).not.toContain("c2VjcmV0");
+  }
+  expect((await app.portal("GET", "/keys")).body.items).toHaveLength(3);
+  const ofVendor = await api("POST", `/v1/vendors/${app.vendor.slug}/keys`, OPERATOR, { type, certificate: pem });
+  expect(ofVendor.body.detail).toMatch(/only for an app or a client/);
+});
+
+test("only Cloudflare's word counts, and not for a page of another origin", async () => {
+  const { app, certificate, bound } = await registered();
+  const { me, pem, proof } = certificate;
+  const by = (changes, bindings) => me(undefined, {}, changes, bindings);
+  expect((await by({ certVerified: "FAILED:self signed certificate" })).status).toBe(200);
+  refused(await by({ certVerified: "FAILED" }), /did not accept/);
+  refused(await by({ certRevoked: "1" }), /revoked at Cloudflare/);
+  refused(await me(undefined, { "ringback-client-certificate": encodeURIComponent(pem) }, { certPresented: "0" }));
+  refused(await by({}, env), /Send a key/);
+  refused(await by({}, { ...production, OWN_MACHINE: { allowedNetworks: [], trustedProxies: [] } }), /Send a key/);
+  refused(await me("wrong"), /not known/);
+  expect((await me(app.client.api_key, {}, { certRevoked: "1" })).body.kind).toBe("client");
+
+  const listed = { ...production, RINGBACK_ALLOWED_ORIGINS: "*" };
+  for (const headers of [{ origin: "https://other.example" }, { origin: "null" }, { "sec-fetch-site": "same-site" }]) {
+    refused(await me(undefined, headers, {}, listed), /another origin/);
+    expect((await me(bound.api_key, headers, {}, listed)).status).toBe(200);
+  }
+  expect((await me(undefined, { origin: PUBLIC_URL, "sec-fetch-site": "same-origin" })).status).toBe(200);
+
+  const forged = new Request(`${PUBLIC_URL}/v1/me`, { cf: { tlsClientAuth: proof } });
+  const { Gateway } = await import("../../src/worker.ts");
+  expect((await new Gateway(createExecutionContext(), production).fetch(forged)).status).toBe(401);
+});
+
+test("a bound key, its token and its successor work only with the certificate, and end with it", async () => {
+  const { app, certificate, id, bound } = await registered();
+  const another = await newCertificate();
+  await register(app, another.pem);
+  const form = `grant_type=client_credentials&client_id=${app.code}&client_secret=${bound.api_key}`;
+  expect((await api("POST", "/oauth/token", undefined, form)).status).toBe(401);
+  const token = (await certificate.ok("POST", "/oauth/token", undefined, form)).access_token;
+  const next = (await app.portal("POST", `/keys/${bound.id}/rotate`, { overlap_seconds: 60 })).body;
+  // The forms that earlier releases accept.
+  expect(next.api_key).not.toMatch(/^rb[vac]_/);
+  expect(decodeJwt(token).key_id).toBeUndefined();
+  for (const key of [bound.api_key, token, next.api_key]) {
+    expect((await certificate.me(key)).status).toBe(200);
+    refused(await api("GET", "/v1/me", key), /came with none/);
+    refused(await another.me(key), /came with another/);
+  }
+  refused(await api("GET", "/v1/me", "", undefined, { authorization: `Basic ${btoa(`x:${bound.api_key}`)}` }), /bound/);
+  expect((await exports.Gateway.transaction(bound.api_key, "x")).problem.detail).toMatch(/RPC cannot carry/);
+  await app.portal("DELETE", `/keys/${id}`);
+  await register(app, certificate.pem);
+  for (const key of [bound.api_key, token, next.api_key]) refused(await certificate.me(key), /revoked/);
+  expect((await app.portal("POST", "/keys", { certificate_id: id })).body.detail).toMatch(/been revoked/);
+});
+
+test("a certificate and its keys work only between its two dates", async () => {
+  const { certificate, bound } = await registered({ from: HOUR, to: 3 * HOUR });
+  const both = () => Promise.all([certificate.me(), certificate.me(bound.api_key)]);
+  for (const answer of await both()) refused(answer, /not valid before/);
+  advanceClock(2 * HOUR);
+  for (const answer of await both()) expect(answer.status).toBe(200);
+  advanceClock(2 * HOUR);
+  for (const answer of await both()) refused(answer, /certificate expired/);
+});
+
+test("a call that finds no setting in memory makes one trip to D1", async () => {
+  const { app, certificate, bound } = await registered();
+  await app.declare("x.v1.0");
+  await app.addHandler();
+  const session = Object.getPrototypeOf(env.DB.withSession());
+  const realSend = session._send;
+  for (const key of [undefined, bound.api_key]) {
+    let trips = 0;
+    advanceClock(11_000);
+    session._send = function (...query) {
+      trips++;
+      return realSend.apply(this, query);
+    };
+    const request = certificate.api("POST", `/v1/callbacks/${app.code}.x.v1`, key, {});
+    const { headers } = await request.finally(() => {
+      session._send = realSend;
+    });
+    expect([trips, headers.has("ringback-transaction")]).toEqual([1, true]);
+  }
+});
