@@ -166,6 +166,7 @@ test("a call that finds no setting in memory makes one trip to D1", async () => 
   const session = Object.getPrototypeOf(env.DB.withSession());
   const realSend = session._send;
   for (const key of [undefined, bound.api_key]) {
+    await certificate.api("POST", `/v1/callbacks/${app.code}.x.v1`, key, {});
     let trips = 0;
     advanceClock(11_000);
     session._send = function (...query) {

@@ -38,9 +38,9 @@ export function addLogin(program: Command): void {
     .action(async (written: string | undefined, options: { url?: string; key?: string }) => {
       const named = written ?? options.url ?? setting("RINGBACK_URL");
       if (!named) throw new UsageError("Name the gateway, as in: ringback login https://gateway.example.com");
-      const gateway = new Connection(originOf(named), options.key ?? (await readKey()));
-      const { url, key } = gateway;
-      const { kind, id } = await gateway.me();
+      const url = originOf(named);
+      const key = (options.key ?? (await readKey())).trim();
+      const { kind, id } = await new Connection(url, key).me();
       const logins = readLogins();
       writeLogins({ ...logins, current: url, keys: { ...logins.keys, [url]: key } });
       print(

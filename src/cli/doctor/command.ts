@@ -1,3 +1,4 @@
+import { UsageError } from "../errors.ts";
 import type { Command } from "commander";
 import { DEFAULT_TIMEOUT_SECONDS, MAX_TIMEOUT_SECONDS } from "../../core/doctor/findings.ts";
 import { examples, wholeNumber } from "../commands/options.ts";
@@ -12,7 +13,9 @@ export function addDoctor(program: Command): void {
     .option("--timeout <seconds>", "for each check", wholeNumber(1, MAX_TIMEOUT_SECONDS), DEFAULT_TIMEOUT_SECONDS)
     .addHelpText("after", examples("ringback doctor", "ringback doctor --url https://gateway.example.com --json"))
     .action(async (options: ConnectionOptions & { timeout: number }) => {
-      const { url, key } = connect(options);
+      const { url, key, certificate } = connect(options);
+      if (certificate || key === null)
+        throw new UsageError("The doctor takes the operator's key, and presents no certificate. Leave out --cert and RINGBACK_CERT.");
       const report = await withProgress(`Checking ${url}`, examine(url, key, options.timeout));
       print(report, reportText(report));
       process.exitCode = exitCodeOf(report);
