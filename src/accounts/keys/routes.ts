@@ -97,7 +97,11 @@ export function keyRoutes(
           throw invalidField("/expires_at", "must be in the future");
         }
         const fields = { name, rate_per_second, expires_at: expires_at ? isoTime(expires_at) : null };
-        if (body.certificate !== undefined) return { ...(await registerCertificate(runtime, subject, body.certificate, fields)), signing_secret: undefined };
+        if (body.certificate !== undefined)
+          return {
+            ...(await registerCertificate(runtime, subject, body.certificate, fields)),
+            signing_secret: undefined,
+          };
         const bound = await boundTo(runtime, subject, body.certificate_id, fields);
         const { row, shown } = await issue(runtime.env, subject, type === "hmac", bound);
         const db = database(runtime);

@@ -1,8 +1,8 @@
-import { UsageError } from "../errors.ts";
 import type { Command } from "commander";
 import { DEFAULT_TIMEOUT_SECONDS, MAX_TIMEOUT_SECONDS } from "../../core/doctor/findings.ts";
 import { examples, wholeNumber } from "../commands/options.ts";
 import { type ConnectionOptions, connect, withConnectionOptions } from "../connection.ts";
+import { UsageError } from "../errors.ts";
 import { print, withProgress } from "../output.ts";
 import { examine } from "./examine.ts";
 import { exitCodeOf, reportText } from "./report.ts";
@@ -15,7 +15,9 @@ export function addDoctor(program: Command): void {
     .action(async (options: ConnectionOptions & { timeout: number }) => {
       const { url, key, certificate } = connect(options);
       if (certificate || key === null)
-        throw new UsageError("The doctor takes the operator's key, and presents no certificate. Leave out --cert and RINGBACK_CERT.");
+        throw new UsageError(
+          "The doctor takes the operator's key, and presents no certificate. Leave out --cert and RINGBACK_CERT.",
+        );
       const report = await withProgress(`Checking ${url}`, examine(url, key, options.timeout));
       print(report, reportText(report));
       process.exitCode = exitCodeOf(report);
