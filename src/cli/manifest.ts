@@ -65,16 +65,16 @@ export async function chooseApp(
 
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)\}/g;
 
-/** The manifest with each ${NAME} in its handlers filled in, so that the file holds no secret. */
-export function withVariables(manifest: SourceFile): unknown {
+/** A part of a file with each ${NAME} filled in, so that the file holds no secret. */
+export function filledIn(file: SourceFile, part: unknown, place: Path): unknown {
   const fill = (text: string, path: Path): string =>
     text.replace(VARIABLE, (whole, escaped, name) => {
       const found = escaped ? whole.slice(1) : setting(name);
       if (found !== undefined) return found;
       const message = `${name} is set neither in the environment nor in .env`;
-      const faults = manifest.withLines([{ pointer: pointerTo(path), message }]);
+      const faults = file.withLines([{ pointer: pointerTo(path), message }]);
       throw new FileError(
-        manifest.name,
+        file.name,
         faults.map((fault) => ({ ...fault, pointer: "" })),
       );
     });
@@ -86,8 +86,13 @@ export function withVariables(manifest: SourceFile): unknown {
       Object.entries(value).map(([key, member]) => [fill(key, [...path, key]), filled(member, [...path, key])]),
     );
   };
+  return filled(part, place);
+}
+
+/** The manifest with its handlers' variables filled in. */
+export function withVariables(manifest: SourceFile): unknown {
   const root = manifest.value();
-  return isObject(root) ? { ...root, handlers: filled(root.handlers, ["handlers"]) } : root;
+  return isObject(root) ? { ...root, handlers: filledIn(manifest, root.handlers, ["handlers"]) } : root;
 }
 
 /** An exported manifest in which a handler's own ${NAME} stays text. An export ends with its handlers. */

@@ -18,6 +18,8 @@ export type TunnelAnswer =
   { status: number; headers: Record<string, string>; body: string; broken?: "slow" | "damaged" } | { error: string };
 
 export interface TunnelEnd {
+  /** Closes the tunnel. */
+  signal?: AbortSignal;
   onOpen(): void;
   serve(call: TunnelCall): Promise<TunnelAnswer>;
 }
@@ -28,7 +30,7 @@ const MAX_PAUSE_MS = 5000;
 const UNAUTHORIZED = 4401;
 
 /** A little more than the gateway takes, so that it can tell a reply that is too large. */
-const MAX_REPLY_BYTES = 1100 * 1024;
+export const MAX_REPLY_BYTES = 1100 * 1024;
 
 /** The wait for a body ends this long before the gateway's, so that the status still reaches it. */
 const RETURN_TRIP_MS = 250;
@@ -55,16 +57,17 @@ export async function tunnelAnswerOf(response: Response, deadline: number): Prom
   return { status, headers, body: Buffer.concat(chunks, Math.min(length, MAX_REPLY_BYTES)).toString("base64") };
 }
 
-/** Holds a tunnel open for good. It throws only if the first connection fails, or the gateway refuses a later one. */
-export async function holdTunnel(gateway: Connection, path: string, end: TunnelEnd): Promise<never> {
+/** Holds a tunnel open until its signal aborts. It throws only if the first connection fails, or the gateway refuses a later one. */
+export async function holdTunnel(gateway: Connection, path: string, end: TunnelEnd): Promise<void> {
   let pauseMs: number | undefined;
   const onOpen = (): void => {
     if (pauseMs === undefined) end.onOpen();
     else note("Connected again.");
     pauseMs = FIRST_PAUSE_MS;
   };
-  for (;;) {
+  while (!end.signal?.aborted) {
     const error = await serveUntilClosed(gateway, path, { ...end, onOpen });
+    if (end.signal?.aborted) return;
     if (
       pauseMs === undefined ||
       !hasCode(error, "gateway_unreachable", "unavailable", "rate_limited", "internal_error")
@@ -88,6 +91,8 @@ function serveUntilClosed(gateway: Connection, path: string, end: TunnelEnd): Pr
     if (socket.readyState === WebSocket.OPEN) socket.send("ping");
   }, PING_EVERY_MS);
 
+  const close = (): void => socket.close(1000);
+  end.signal?.addEventListener("abort", close);
   socket.on("open", end.onOpen);
   socket.on("message", async (data) => {
     wasHeard = true;
@@ -105,6 +110,7 @@ function serveUntilClosed(gateway: Connection, path: string, end: TunnelEnd): Pr
   return new Promise((resolve) =>
     socket.on("close", (code, said) => {
       clearInterval(pinger);
+      end.signal?.removeEventListener("abort", close);
       if (code === UNAUTHORIZED) reason = new RingbackError({ code: "unauthorized", detail: String(said) });
       resolve(reason ?? gateway.unreachable("the connection has closed"));
     }),

@@ -42,6 +42,8 @@ export interface Needs {
   concurrency: number;
   /** Every dead-letter topic or queue. */
   deadLetters: string[];
+  /** For a message that no intake covers, as an MQTT session's old subscription brings. */
+  takeStray?: Intake["take"];
   /** Given if an outward route waits for replies. It gets each message that comes to `Broker.replyAddress`. */
   onReply?(message: Message): void;
   /** The connection has come or gone, and why it went. Not called for the first one. */
@@ -52,6 +54,8 @@ export interface Needs {
 
 /** The broker will not take this message, or has nobody to give it to. Any other error of `publish` may pass. */
 export class Refused extends Error {}
+
+export class TooLarge extends Refused {}
 
 export interface Publishing {
   /** Refuse it if no subscription or queue gets it. */

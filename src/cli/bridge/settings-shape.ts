@@ -2,8 +2,10 @@ import * as z from "zod";
 
 const name = z.string().min(1).max(1000);
 
-/** What a route or a publisher may say about a call, and the header that says it to the gateway. */
-export const CHOICES = ["tenant", "user", "metadata", "callback", "event", "app"] as const;
+const key = name.optional().describe("The gateway's key for this route, in place of the command's.");
+
+/** What a route may let its publishers say about a call or an event. */
+export const CHOICES = ["tenant", "user", "metadata", "callback", "event", "app", "prefer"] as const;
 
 const inwardRoute = z.strictObject({
   from: name.describe("MQTT: a topic filter. AMQP: a queue."),
@@ -27,8 +29,10 @@ const inwardRoute = z.strictObject({
     .min(1)
     .max(100)
     .default(3)
-    .describe("How often a call that is not async is made while its handler fails."),
+    .describe("How often a call that is not async is made, if its handler surely has not acted on it."),
   dead_letter: name.optional().describe("In place of the broker's dead_letter."),
+  reply_prefix: name.optional().describe("What a message's reply address must start with."),
+  key,
 });
 
 const outwardRoute = z.strictObject({
@@ -36,6 +40,9 @@ const outwardRoute = z.strictObject({
   serves: z.array(name).min(1).describe("Its callbacks, such as greet.v1."),
   to: name.describe("MQTT: a topic. AMQP: a routing key, which without an exchange names a queue."),
   reply: z.boolean().default(false).describe("Waits for a reply, and not only for the broker's confirmation."),
+  status: z.int().min(200).max(299).default(200).describe("Without reply: what a confirmation counts as."),
+  format: z.enum(["raw", "envelope"]).default("raw").describe("As a handler's: the bare payload, or an envelope."),
+  key,
 });
 
 const common = {
@@ -55,6 +62,7 @@ const mqtt = z.strictObject({
   client_id: name
     .default("ringback-bridge")
     .describe("The broker keeps messages under it while the bridge is away. Each bridge needs its own."),
+  reply_topic: name.optional().describe("Where outward calls are answered. By default ringback/replies/CLIENT_ID."),
   keep_alive_s: z.int().min(1).max(65_535).default(30),
   ...common,
   outward: z.array(outwardRoute).default([]),

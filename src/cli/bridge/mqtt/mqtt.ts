@@ -1,0 +1,71 @@
+import { randomUUID } from "node:crypto";
+import { UsageError } from "../../errors.ts";
+import { type OpenBroker, Refused, TooLarge } from "../broker.ts";
+import { noteSeldom, pause } from "../patience.ts";
+import type { MqttSettings } from "../settings-shape.ts";
+import { hasOverlongText, propertiesOf } from "./packets.ts";
+import { RefusedSubscription, Session } from "./session.ts";
+import { faultOfTopic, replyTopicOf } from "./topics.ts";
+
+/** A connection that lasts this long starts the pauses afresh. */
+const STEADY_MS = 5000;
+
+export const openMqtt: OpenBroker<MqttSettings> = async (settings, needs) => {
+  const { default: library } = await import("mqtt");
+  const closing = new AbortController();
+  let session = new Session(library, settings, needs);
+  await session.open().catch((error) => {
+    throw error instanceof UsageError ? error : new UsageError(`Cannot connect to ${settings.url}: ${error.message}.`);
+  });
+
+  async function stayConnected(): Promise<void> {
+    for (let failures = 0; ; ) {
+      const openedAt = Date.now();
+      const reason = await session.closed;
+      closing.signal.throwIfAborted();
+      needs.onConnection(false, reason);
+      if (Date.now() - openedAt > STEADY_MS) failures = 0;
+      else if (failures >= 3) noteSeldom(`Does another client connect as ${settings.client_id}? Each needs its own id.`);
+      do await pause(++failures, closing.signal);
+      while (!(await reconnect()));
+      needs.onConnection(true);
+    }
+  }
+  async function reconnect(): Promise<boolean> {
+    session = new Session(library, settings, needs);
+    try {
+      await session.open();
+      return true;
+    } catch (error) {
+      if (error instanceof RefusedSubscription) throw error;
+      noteSeldom(`Cannot connect to ${settings.url}: ${(error as Error).message}.`);
+      return false;
+    }
+  }
+  stayConnected().catch((error) => closing.signal.aborted || needs.onFatal(error));
+
+  const replyAddress = replyTopicOf(settings);
+  const ownTopics = [replyAddress, ...needs.deadLetters, ...settings.outward.map(({ to }) => to)];
+  return {
+    replyAddress,
+    faultOfReplyTo: (topic) =>
+      ownTopics.includes(topic) ? "is one of the bridge's own topics" : faultOfTopic(settings, topic),
+    async publish({ to }, message, { needsReceiver, expiresInMs }) {
+      if (hasOverlongText(message)) throw new TooLarge("A property is longer than MQTT allows.");
+      const properties = propertiesOf(message, expiresInMs);
+      const isHeard = await session.publish(to, message.body, { properties });
+      if (isHeard || !needsReceiver) return;
+      if (!needs.deadLetters.includes(to)) throw new Refused("Nobody subscribes to it.");
+      // A topic keeps nothing, but a retained message stays until someone clears it.
+      await session.publish(`${to}/${randomUUID()}`, message.body.length > 0 ? message.body : Buffer.from(" "), {
+        properties,
+        retain: true,
+      });
+      noteSeldom(`Nobody subscribes to ${to}, so dead letters are retained under ${to}/#.`);
+    },
+    close() {
+      closing.abort();
+      return session.close();
+    },
+  };
+};

@@ -1,0 +1,211 @@
+import { setMaxListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { IClientPublishOptions, IConnackPacket, IPublishPacket, MqttClient } from "mqtt";
+import { UsageError } from "../../errors.ts";
+import { type Incoming, type Needs, Refused, TooLarge } from "../broker.ts";
+import { noteSeldom, Slots } from "../patience.ts";
+import type { MqttSettings } from "../settings-shape.ts";
+import { messageOf, pubackOf } from "./packets.ts";
+import { overlap, replyTopicOf, SHARED_PREFIX } from "./topics.ts";
+
+type Library = typeof import("mqtt");
+
+const NO_SUBSCRIBER = 0x10;
+const SESSION_TAKEN_OVER = 0x8e;
+const PACKET_TOO_LARGE = 0x95;
+const NEVER_EXPIRES = 0xffff_ffff;
+const CONNECT_TIMEOUT_MS = 10_000;
+
+/** A broker holds back only messages that it waits to have acknowledged, so those of QoS 0 could fill the memory. */
+const MAX_WAITING_AT_QOS_0 = { count: 10_000, bytes: 64 * 1024 * 1024 };
+
+/** The broker has answered, and will answer the same next time. */
+export class RefusedSubscription extends UsageError {}
+
+/** One network connection. Each has a client of its own, so that nothing of one is sent again on the next. */
+export class Session {
+  /** Gives the reason. */
+  readonly closed: Promise<string>;
+  readonly #library: Library;
+  readonly #settings: MqttSettings;
+  readonly #needs: Needs;
+  readonly #client: MqttClient;
+  readonly #connected: Promise<IConnackPacket>;
+  readonly #gone = new AbortController();
+  readonly #unacknowledged: { messageId: number; isDone: boolean }[] = [];
+  readonly #atQos0 = { count: 0, bytes: 0 };
+  readonly #inFlight = new Set<(error: Error) => void>();
+  #window = new Slots(1);
+  #lastPubackCode = 0;
+
+  constructor(library: Library, settings: MqttSettings, needs: Needs) {
+    [this.#library, this.#settings, this.#needs] = [library, settings, needs];
+    setMaxListeners(0, this.#gone.signal);
+    const client = library.connect(settings.url, {
+      ...settings.tls,
+      protocolVersion: 5,
+      clientId: settings.client_id,
+      username: settings.username,
+      password: settings.password,
+      keepalive: settings.keep_alive_s,
+      clean: false,
+      reconnectPeriod: 0,
+      connectTimeout: CONNECT_TIMEOUT_MS,
+      properties: { sessionExpiryInterval: NEVER_EXPIRES, receiveMaximum: needs.concurrency },
+    });
+    this.#client = client;
+    // The library reads no packet until this calls back, not even a ping's answer, and then acknowledges the message
+    // unless it is given an error. So it gets one at once, and the acknowledgement is written here, later.
+    const acknowledgedLater = new Error("acknowledged later");
+    client.handleMessage = (packet, done) => {
+      this.#receive(packet);
+      done(packet.qos === 1 ? acknowledgedLater : undefined);
+    };
+    // A publish's callback is not told of a success's reason code. It runs right after this.
+    client.on("packetreceive", (packet) => {
+      if (packet.cmd === "puback") this.#lastPubackCode = packet.reasonCode ?? 0;
+    });
+    let reason: string | undefined;
+    client.on("error", (error) => {
+      reason ??= error.message || (error as NodeJS.ErrnoException).code;
+    });
+    client.on("disconnect", ({ reasonCode = 0 }) => {
+      reason ??= this.#wordsFor(reasonCode);
+      if (reasonCode === SESSION_TAKEN_OVER)
+        needs.onFatal(new UsageError(`Another client has connected as ${settings.client_id}. Give each its own client_id.`));
+    });
+    this.#connected = new Promise((resolve) =>
+      client.once("connect", (connack) => {
+        this.#window = new Slots(connack.properties?.receiveMaximum ?? 0xffff);
+        resolve(connack);
+      }),
+    );
+    this.closed = new Promise((resolve) =>
+      client.once("close", () => {
+        this.#gone.abort();
+        client.end(true);
+        for (const reject of this.#inFlight) reject(new Error("The connection has closed."));
+        // Some errors are told just after the close.
+        setImmediate(() => resolve(reason ?? "the connection has closed"));
+      }),
+    );
+  }
+
+  /** Resolves when connected and subscribed. */
+  async open(): Promise<void> {
+    const failed = this.closed.then((reason) => Promise.reject(new Error(reason)));
+    try {
+      await Promise.race([failed, this.#connected.then(() => this.#subscribe())]);
+    } catch (error) {
+      this.#client.end(true);
+      throw error;
+    }
+  }
+
+  async #subscribe(): Promise<void> {
+    // Replies come at QoS 0, or they would queue behind the very messages whose calls wait for them.
+    const wanted = [
+      ...(this.#needs.onReply ? [{ filter: replyTopicOf(this.#settings), qos: 0 as const }] : []),
+      ...this.#needs.intakes.map(({ from }) => ({ filter: from, qos: 1 as const })),
+    ];
+    for (const { filter, qos } of wanted) {
+      // `rh: 2` leaves out retained messages, which would be new calls at every connection.
+      const options = { qos, rh: 2, nl: !SHARED_PREFIX.test(filter) };
+      const code = await this.#client.subscribeAsync(filter, options).then(
+        ([granted]) => granted?.qos ?? qos,
+        (error): number | Promise<never> => error.packet?.granted?.[0] ?? Promise.reject(error),
+      );
+      if (code === qos) continue;
+      const why = code < 0x80 ? `it grants only QoS ${code}` : this.#wordsFor(code);
+      throw new RefusedSubscription(`The MQTT broker refuses the subscription to ${filter}: ${why}.`);
+    }
+  }
+
+  #wordsFor(reasonCode: number): string {
+    return (this.#library.ReasonCodes as Record<number, string>)[reasonCode] || `reason code ${reasonCode}`;
+  }
+
+  #receive(packet: IPublishPacket): void {
+    const message: Incoming = { ...messageOf(packet), topic: packet.topic, withdrawn: this.#gone.signal };
+    if (packet.qos === 0) {
+      this.#receiveOnce(message, packet.length ?? 0);
+      return;
+    }
+    const entry = { messageId: packet.messageId as number, isDone: false };
+    this.#unacknowledged.push(entry);
+    this.#take(message).then(
+      () => {
+        entry.isDone = true;
+        this.#acknowledge();
+      },
+      () => {},
+    );
+  }
+
+  /** The broker will not send it again, so it outlives the connection. Its answer goes out on the next. */
+  #receiveOnce(message: Incoming, bytes: number): void {
+    const waiting = this.#atQos0;
+    const isFull = waiting.count >= MAX_WAITING_AT_QOS_0.count || waiting.bytes >= MAX_WAITING_AT_QOS_0.bytes;
+    if (isFull && message.topic !== replyTopicOf(this.#settings)) {
+      noteSeldom("Dropping messages of QoS 0, since too many wait. Publish with QoS 1, and the broker keeps them.");
+      return;
+    }
+    waiting.count++;
+    waiting.bytes += bytes;
+    this.#take({ ...message, withdrawn: new AbortController().signal })
+      .catch(() => {})
+      .finally(() => {
+        waiting.count--;
+        waiting.bytes -= bytes;
+      });
+  }
+
+  async #take(message: Incoming): Promise<void> {
+    const { intakes, takeStray, onReply, onFatal } = this.#needs;
+    const intake = intakes.find(({ from }) => overlap(from, message.topic));
+    if (intake) return intake.take(message);
+    if (message.topic === replyTopicOf(this.#settings)) return onReply?.(message);
+    // An old shared subscription may cover the dead letters themselves.
+    if ("ringback-problem" in message.properties) return;
+    if (takeStray) return takeStray(message);
+    const error = new UsageError(
+      `The broker keeps messages of ${message.topic} for ${this.#settings.client_id}, and no route takes them. Set a dead_letter, or another client_id.`,
+    );
+    onFatal(error);
+    throw error;
+  }
+
+  /** MQTT wants acknowledgements in the order in which the messages came. */
+  #acknowledge(): void {
+    while (this.#unacknowledged[0]?.isDone && this.#client.stream.writable)
+      this.#client.stream.write(pubackOf(this.#unacknowledged.shift()?.messageId as number));
+  }
+
+  /** Resolves when the broker has confirmed it, with whether anyone subscribes. */
+  async publish(topic: string, body: Buffer, options: IClientPublishOptions): Promise<boolean> {
+    if (!this.#client.connected) throw new Error("There is no connection to the broker.");
+    await this.#connected;
+    return this.#window.run(() => {
+      const { promise, resolve, reject } = Promise.withResolvers<boolean>();
+      if (this.#gone.signal.aborted) throw new Error("The connection has closed.");
+      this.#inFlight.add(reject);
+      this.#client.publish(topic, body, { ...options, qos: 1 }, (error) =>
+        error ? reject(this.#refusalOf(error)) : resolve(this.#lastPubackCode !== NO_SUBSCRIBER),
+      );
+      return promise.finally(() => this.#inFlight.delete(reject));
+    });
+  }
+
+  #refusalOf(error: Error & { code?: unknown }): Error {
+    if (error.code === PACKET_TOO_LARGE || error.message.includes("Maximum Packet Size"))
+      return new TooLarge("It is larger than the broker allows.");
+    if (typeof error.code === "number") return new Refused(`${this.#wordsFor(error.code)}.`);
+    return error.message.startsWith("Publish refused") ? new Refused(error.message) : error;
+  }
+
+  async close(): Promise<void> {
+    this.#client.end();
+    await Promise.race([this.closed, sleep(1000, undefined, { ref: false })]);
+    this.#client.stream.destroy();
+  }
+}
