@@ -13,5 +13,7 @@ await build({
   splitting: true,
   format: "esm",
   platform: "node",
+  // The brokers' libraries are CommonJS, and `require` Node's own modules.
+  banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
   logLevel: "error",
 });

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
+import type { OutwardRoute } from "../../core/bridge/settings-shape.ts";
 import { appPath, type Connection, hasCode, withQuery } from "../connection.ts";
 import { note } from "../output.ts";
 import { holdTunnel, MAX_REPLY_BYTES, type TunnelAnswer, type TunnelCall } from "../tunnel.ts";
 import { type Broker, type Message, Refused } from "./broker.ts";
 import { noteSeldom, pause, type UnderWay } from "./patience.ts";
-import type { OutwardRoute } from "./settings-shape.ts";
 
 /** A tenant's credentials and the gateway's token are left out, since every subscriber would get them. */
 const PUBLISHED_HEADER = /^(ringback-.*|idempotency-key|traceparent|tracestate)$/;

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { AmqpSettings, BridgeSettings, MqttSettings } from "../../core/bridge/settings-shape.ts";
 import { Connection, hasCode } from "../connection.ts";
 import { note, print } from "../output.ts";
-import { openAmqp } from "./amqp/amqp.ts";
+import { openAmqp } from "./amqp/broker.ts";
 import type { Broker, Incoming, Needs } from "./broker.ts";
 import { Inward, problemOf } from "./inward/inward.ts";
-import { openMqtt } from "./mqtt/mqtt.ts";
+import { openMqtt } from "./mqtt/broker.ts";
 import { Outward, warnOfRivals } from "./outward.ts";
 import { UnderWay } from "./patience.ts";
-import type { AmqpSettings, BridgeSettings, MqttSettings } from "./settings-shape.ts";
 
 const FINISH_WITHIN_MS = 10_000;
 
@@ -95,7 +95,8 @@ async function link(
   const openTunnels = (): void => {
     tunnels.abort();
     tunnels = new AbortController();
-    for (const { route, resolve } of served) outward.serve(gatewayFor(route), route, tunnels.signal, resolve).catch(fail);
+    for (const { route, resolve } of served)
+      outward.serve(gatewayFor(route), route, tunnels.signal, resolve).catch(fail);
   };
   const watched = (message: Incoming, work: Promise<void>): Promise<void> =>
     underWay.add(work).catch((error) => {

@@ -1,18 +1,18 @@
 import { dirname, resolve } from "node:path";
 import { createSecureContext } from "node:tls";
-import { explainIssue, faultsOfIssues } from "../../core/shape.ts";
-import { type Fault, UsageError } from "../errors.ts";
-import { readText } from "../files.ts";
-import { filledIn } from "../manifest.ts";
-import { SourceFile } from "../source-file.ts";
-import { topicFaults } from "./mqtt/topics.ts";
 import {
   type AmqpSettings,
   type BridgeSettings,
   bridgeShape,
   type InwardRoute,
   type MqttSettings,
-} from "./settings-shape.ts";
+} from "../../core/bridge/settings-shape.ts";
+import { explainIssue, faultsOfIssues } from "../../core/shape.ts";
+import { type Fault, UsageError } from "../errors.ts";
+import { readText } from "../files.ts";
+import { filledIn } from "../manifest.ts";
+import { SourceFile } from "../source-file.ts";
+import { topicFaults } from "./mqtt/topics.ts";
 
 type BrokerSettings = MqttSettings | AmqpSettings;
 

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { bridgeShape } from "../../core/bridge/settings-shape.ts";
 import { defineRoute, type Route } from "../../core/http/route.ts";
 import { jsonResponse } from "../../core/json/json.ts";
 import { notFound } from "../../core/problem.ts";
@@ -13,6 +14,7 @@ import { socketMessage } from "../socket/messages.ts";
 
 const SHAPES = new Map<string, z.ZodType>([
   ["manifest.json", manifestShape],
+  ["bridge.json", bridgeShape],
   ["request-envelope.json", requestEnvelope],
   ["reply-envelope.json", replyEnvelope],
   ["socket-message.json", socketMessage],

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { AmqpSettings } from "../../../core/bridge/settings-shape.ts";
 import { UsageError } from "../../errors.ts";
 import type { Broker, Needs } from "../broker.ts";
-import type { AmqpSettings } from "../settings-shape.ts";
 import { ACCESS_REFUSED, reasonOf, replyCodeOf } from "./errors.ts";
 import { isIntact, isShortString, SHORT_STRING_BYTES } from "./message.ts";
 import { Session } from "./session.ts";

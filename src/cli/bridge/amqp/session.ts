@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { type Channel, type ChannelModel, type ConsumeMessage, connect, credentials } from "amqplib";
+import type { AmqpSettings } from "../../../core/bridge/settings-shape.ts";
 import { type Address, type Intake, type Message, type Needs, type Publishing, Refused } from "../broker.ts";
-import type { AmqpSettings } from "../settings-shape.ts";
 import { NOT_FOUND, replyCodeOf } from "./errors.ts";
 import { cutToFit, faultOf, fromAmqp, toAmqp } from "./message.ts";
 import { Publisher, Unroutable } from "./publisher.ts";

@@ -1,12 +1,12 @@
 import { createHash, randomUUID } from "node:crypto";
 import { asBytes } from "../../../../sdk/src/client/transport.ts";
+import { CHOICES, type InwardRoute } from "../../../core/bridge/settings-shape.ts";
 import { MalformedJson } from "../../../core/json/faults.ts";
 import { stringifyWith, tryParseJson } from "../../../core/json/json.ts";
 import { describeBytes, KIB, MAX_PAYLOAD_BYTES } from "../../../core/limits.ts";
 import { Problem, quote } from "../../../core/problem.ts";
 import { withQuery } from "../../connection.ts";
 import type { Incoming } from "../broker.ts";
-import { CHOICES, type InwardRoute } from "../settings-shape.ts";
 
 /** A message as a request of the HTTP API. */
 export interface GatewayRequest {
@@ -102,7 +102,9 @@ function headersOf(values: Record<string, string | undefined>): Record<string, s
 }
 
 function idOf(route: InwardRoute, { properties, id, correlation }: Incoming): string | Buffer | undefined {
-  return properties["idempotency-key"] || id || (route.correlation_is_id && correlation?.length ? correlation : undefined);
+  return (
+    properties["idempotency-key"] || id || (route.correlation_is_id && correlation?.length ? correlation : undefined)
+  );
 }
 
 /** A hash, since an id may be any bytes. Devices that each count from 1 differ in their scope. */

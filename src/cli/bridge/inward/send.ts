@@ -1,5 +1,5 @@
 import { isObject, tryParseJson } from "../../../core/json/json.ts";
-import { SECOND } from "../../../core/limits.ts";
+import { MAX_TIMEOUT_MS, SECOND } from "../../../core/limits.ts";
 import { type Failure, problemResponse } from "../../../core/problem.ts";
 import type { Connection } from "../../connection.ts";
 import type { Message } from "../broker.ts";
@@ -27,8 +27,7 @@ const ANSWER_HEADERS = [
 /** None of these is a message's fault. */
 const PASSING = ["unauthorized", "in_progress", "rate_limited", "internal_error", "no_handler", "unavailable"];
 
-/** Longer than any callback's timeout. */
-const ANSWER_TIMEOUT_MS = 150 * SECOND;
+const ANSWER_TIMEOUT_MS = MAX_TIMEOUT_MS + 35 * SECOND;
 const MAX_RETRY_AFTER_S = 60;
 
 /** Asks until the gateway accepts or refuses the request. `signal` ends the waiting, but not a request under way. */

@@ -19,7 +19,9 @@ export function messageOf({ payload, properties = {} }: IPublishPacket): Message
 const MAX_TEXT_BYTES = 65_535;
 
 export function hasOverlongText({ properties }: Message): boolean {
-  return Object.entries(properties).some((pair) => pair.some((text) => Buffer.byteLength(allowed(text)) > MAX_TEXT_BYTES));
+  return Object.entries(properties).some((pair) =>
+    pair.some((text) => Buffer.byteLength(allowed(text)) > MAX_TEXT_BYTES),
+  );
 }
 
 /** JSON text, such as a call's metadata, means the same afterwards. */

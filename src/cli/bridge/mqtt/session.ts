@@ -1,14 +1,14 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { IClientPublishOptions, IConnackPacket, IPublishPacket, MqttClient } from "mqtt";
+import type { MqttSettings } from "../../../core/bridge/settings-shape.ts";
 import { UsageError } from "../../errors.ts";
 import { type Incoming, type Needs, Refused, TooLarge } from "../broker.ts";
 import { noteSeldom, Slots } from "../patience.ts";
-import type { MqttSettings } from "../settings-shape.ts";
 import { messageOf, pubackOf } from "./packets.ts";
 import { overlap, replyTopicOf, SHARED_PREFIX } from "./topics.ts";
 
-type Library = typeof import("mqtt");
+type Library = Pick<typeof import("mqtt"), "connect" | "ReasonCodes">;
 
 const NO_SUBSCRIBER = 0x10;
 const SESSION_TAKEN_OVER = 0x8e;
@@ -72,7 +72,9 @@ export class Session {
     client.on("disconnect", ({ reasonCode = 0 }) => {
       reason ??= this.#wordsFor(reasonCode);
       if (reasonCode === SESSION_TAKEN_OVER)
-        needs.onFatal(new UsageError(`Another client has connected as ${settings.client_id}. Give each its own client_id.`));
+        needs.onFatal(
+          new UsageError(`Another client has connected as ${settings.client_id}. Give each its own client_id.`),
+        );
     });
     this.#connected = new Promise((resolve) =>
       client.once("connect", (connack) => {

@@ -1,5 +1,5 @@
+import type { MqttSettings } from "../../../core/bridge/settings-shape.ts";
 import type { Fault } from "../../errors.ts";
-import type { MqttSettings } from "../settings-shape.ts";
 
 /** MQTT lets a broker drop a client that sends one of these in any text. */
 export const FORBIDDEN_CHARACTERS = /[\p{Cc}\p{Cs}\p{Noncharacter_Code_Point}]/gu;

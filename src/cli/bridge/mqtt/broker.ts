@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
+import type { MqttSettings } from "../../../core/bridge/settings-shape.ts";
 import { UsageError } from "../../errors.ts";
 import { type OpenBroker, Refused, TooLarge } from "../broker.ts";
 import { noteSeldom, pause } from "../patience.ts";
-import type { MqttSettings } from "../settings-shape.ts";
 import { hasOverlongText, propertiesOf } from "./packets.ts";
 import { RefusedSubscription, Session } from "./session.ts";
 import { faultOfTopic, replyTopicOf } from "./topics.ts";
@@ -25,7 +25,8 @@ export const openMqtt: OpenBroker<MqttSettings> = async (settings, needs) => {
       closing.signal.throwIfAborted();
       needs.onConnection(false, reason);
       if (Date.now() - openedAt > STEADY_MS) failures = 0;
-      else if (failures >= 3) noteSeldom(`Does another client connect as ${settings.client_id}? Each needs its own id.`);
+      else if (failures >= 3)
+        noteSeldom(`Does another client connect as ${settings.client_id}? Each needs its own id.`);
       do await pause(++failures, closing.signal);
       while (!(await reconnect()));
       needs.onConnection(true);
