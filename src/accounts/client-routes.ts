@@ -8,6 +8,7 @@ import { label, time } from "../core/shape.ts";
 import { commit, database, listRows } from "../database/database.ts";
 import { clients, keys, tenants } from "../database/tables.ts";
 import { newKey, ownedBy, revokeKeys } from "./keys/keys.ts";
+import { limitField, newLimit } from "./keys/limited.ts";
 import { keyRoutes } from "./keys/routes.ts";
 import { resolveTenant } from "./tenant-names.ts";
 
@@ -42,6 +43,7 @@ export const clientRoutes: Route[] = [
         .boolean()
         .default(false)
         .describe("Another gateway, which is trusted to name any tenant and bring its credentials."),
+      callbacks: limitField,
     }),
     answer: clientView.extend({ api_key: z.string() }),
     statuses: [201],
@@ -51,7 +53,11 @@ export const clientRoutes: Route[] = [
       if (tenant_id !== null && (await db.$count(tenants, eq(tenants.id, tenant_id))) === 0)
         throw invalidField("/tenant_id", "names no tenant");
       const client = { id: crypto.randomUUID(), name: body.name, tenant_id, peer: body.peer, created_at: isoTime() };
-      const { row, api_key } = await newKey({ kind: "client", owner: client.id, tenant_id, peer: body.peer });
+      const callbacks = await newLimit(runtime, "client", body.callbacks);
+      const { row, api_key } = await newKey(
+        { kind: "client", owner: client.id, tenant_id, peer: body.peer },
+        { callbacks },
+      );
       await commit(db, [db.insert(clients).values(client), db.insert(keys).values(row)]);
       return { ...client, api_key };
     },

@@ -21,17 +21,20 @@ export const vendorRoutes: Route[] = [
     path: "/v1/me",
     summary: "Tell whose key this is",
     access: CALLER_KINDS,
+    takesLimitedKeys: true,
     answer: z.object({
       kind: z.enum(CALLER_KINDS),
       id: z.string(),
       key_id: z.string(),
       tenant_id: z.string().nullable(),
+      callbacks: z.array(z.string()).optional().describe("For a limited key: all that it may call."),
     }),
     handle: async ({ caller }) => ({
       kind: caller.kind as KeyKind,
       id: caller.id,
       key_id: caller.keyId,
       tenant_id: caller.tenantId ?? null,
+      callbacks: caller.limit?.callbacks,
     }),
   }),
   defineRoute({

@@ -1,9 +1,27 @@
+import { shortIdOf } from "./cti.ts";
+
 export const CALLER_KINDS = ["operator", "vendor", "app", "client"] as const;
 
 export type KeyKind = (typeof CALLER_KINDS)[number];
 
 /** A `link` is a tenant's portal link, which only routes that name it let in. */
 export type CallerKind = KeyKind | "link";
+
+/** What makes a client's key a limited one, as it is stored. */
+export interface KeyLimit {
+  v: 1;
+  /** Short ids, each with a major version or a full one. */
+  callbacks: string[];
+  /** Marks its transactions and idempotency keys. A key that replaces it by rotation has the same. */
+  lineage: string;
+}
+
+/** Whether a limit, if there is one, lets its key call the version with this CTI. */
+export function mayCall(limit: Pick<KeyLimit, "callbacks"> | undefined, cti: string): boolean {
+  return (
+    !limit || limit.callbacks.includes(shortIdOf(cti)) || limit.callbacks.includes(cti.slice(cti.indexOf("~") + 1))
+  );
+}
 
 /** Who is asking. */
 export interface Caller {
@@ -19,6 +37,8 @@ export interface Caller {
   isConfined?: boolean;
   /** A client that is another gateway. */
   isPeer?: boolean;
+  /** Set for a limited key. */
+  limit?: KeyLimit;
 }
 
 export const OPERATOR: Caller = { kind: "operator", id: "operator", keyId: "operator" };

@@ -2,6 +2,7 @@
 
 import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, real, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
+import type { KeyLimit } from "../core/caller.ts";
 import type {
   Block,
   CallbackSettings,
@@ -94,7 +95,7 @@ export const keys = sqliteTable(
     expires_at: text(),
     revoked_at: text(),
     /** Set on a limited key: all that it may call. */
-    callbacks: text({ mode: "json" }).$type<string[]>(),
+    callbacks: text({ mode: "json" }).$type<KeyLimit>(),
     /** Set on a key that is a certificate, and copied to those bound to it, so that a call reads one row. */
     certificate: text({ mode: "json" }).$type<KeyCertificate>(),
     /** Set on a bearer key that works only together with a certificate: the id of that certificate's key. */

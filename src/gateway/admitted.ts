@@ -39,5 +39,7 @@ export function keyOf({ named, target, options, transaction }: Admitted): Promis
   ];
   // Only where there are any, so that the keys which an earlier release remembers still match their requests.
   if (transaction.paging || options.metadata) request.push(transaction.paging, options.metadata);
-  return keyed(target.app, transaction.caller, options.idempotencyKey, request);
+  // A limited key shares none with its client's other keys, whose outcomes a repeat would show it.
+  const { caller, key_lineage } = transaction;
+  return keyed(target.app, key_lineage ? `${caller}/${key_lineage}` : caller, options.idempotencyKey, request);
 }

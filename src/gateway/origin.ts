@@ -13,6 +13,8 @@ import { type Trace, traceOf } from "./trace.ts";
 export interface Origin {
   /** As the log names it. */
   caller: string;
+  /** Of a limited key. */
+  lineage?: string;
   tenantId: string;
   options: CallOptions;
   chain?: Chain;
@@ -27,7 +29,14 @@ export function tenantOfCall(runtime: Runtime, caller: Caller, headers: Headers)
 export function readOrigin(env: Env, caller: Caller, tenantId: string, headers: Headers): Origin {
   const options = callOptionsOf(caller, headers);
   const chain = chainOf(env, caller, headers, options);
-  return { caller: callerName(caller), tenantId, options, chain, trace: traceOf(headers) };
+  return {
+    caller: callerName(caller),
+    lineage: caller.limit?.lineage,
+    tenantId,
+    options,
+    chain,
+    trace: traceOf(headers),
+  };
 }
 
 /** As much of a call's origin as can be read, for the log of a call that is refused. */
@@ -37,7 +46,14 @@ export async function readableOrigin(runtime: Runtime, caller: Caller, headers: 
     (error) => caller.tenantId ?? Promise.reject(error),
   );
   const chain = unlessRefused(() => chainOf(runtime.env, caller, headers, options));
-  return { caller: callerName(caller), tenantId, options, chain, trace: traceOf(headers) };
+  return {
+    caller: callerName(caller),
+    lineage: caller.limit?.lineage,
+    tenantId,
+    options,
+    chain,
+    trace: traceOf(headers),
+  };
 }
 
 function unlessRefused<Value>(read: () => Value): Value | undefined {
@@ -75,5 +91,6 @@ export function openCall(
   });
   const { user, metadata } = options;
   if ((user ?? metadata ?? paging) !== undefined) Object.assign(opened, { user, metadata, paging });
+  if (origin.lineage !== undefined) opened.key_lineage = origin.lineage;
   return chain ? { ...opened, request_id: chain.requestId, is_from_peer: true } : opened;
 }

@@ -1,7 +1,7 @@
 import { isBuiltIn } from "../accounts/implementing/contracts.ts";
 import { type Callback, findVersions } from "../callbacks/store.ts";
 import { DerivedCache } from "../core/cache.ts";
-import { type Caller, callerName, managesOrIs } from "../core/caller.ts";
+import { type Caller, callerName, managesOrIs, mayCall } from "../core/caller.ts";
 import {
   appCodeOf,
   type CallbackReference,
@@ -9,6 +9,7 @@ import {
   formatSegment,
   implementedBy,
   parseCallbackReference,
+  shortIdOf,
 } from "../core/cti.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -30,11 +31,13 @@ export function resolveCall(
   cti: string,
   app?: string,
 ): ReturnType<typeof resolved.get> {
-  return resolved.get(`${caller.kind} ${caller.id} ${app} ${cti}`, async () => {
+  return resolved.get(`${caller.kind} ${caller.limit?.lineage ?? caller.id} ${app} ${cti}`, async () => {
     const named = parseCallbackReference(cti);
     const reference = app === undefined ? named : implementedBy(named, app);
     const target = await resolveTarget(runtime, caller, reference);
-    return { named: formatSegment(reference), target, isByMajor: reference.minor === undefined };
+    // Waiting work must not move on to a minor version that its key may not call.
+    const hasEveryMinor = caller.limit?.callbacks.includes(shortIdOf(target.callback.id)) ?? true;
+    return { named: formatSegment(reference), target, isByMajor: reference.minor === undefined && hasEveryMinor };
   });
 }
 
@@ -65,7 +68,9 @@ export async function visibleVersions(
   return (await findVersions(runtime, reference)).filter((version) =>
     version.state === "draft"
       ? isAuthor && reference.minor !== undefined
-      : isOwner || caller.kind === "client" || shares.some((share) => covers(share, version)),
+      : isOwner ||
+        (caller.kind === "client" && mayCall(caller.limit, version.id)) ||
+        shares.some((share) => covers(share, version)),
   );
 }
 

@@ -26,6 +26,7 @@ export const callRoutes: Route[] = [
     path: "/v1/callbacks/:cti",
     summary: "Call a callback; the body is its payload, and the status is the handler's declared one",
     access: CALLER_KINDS,
+    takesLimitedKeys: true,
     query: callQuery,
     consumes: ["application/json", "application/xml"],
     headers: { ...CALL_HEADERS, ...FETCH_SAFE_HEADER },

@@ -1,7 +1,6 @@
-import { callerOfRow, keyById, sealOwnerOfKey } from "../accounts/keys/keys.ts";
+import { callerOfRow, keyById, openSigningSecret } from "../accounts/keys/keys.ts";
 import { hmacSha256, importHmacKey, isSameSecret, sha256Hex, utf8 } from "../core/bytes.ts";
 import { type Caller, callerName } from "../core/caller.ts";
-import { unseal } from "../core/crypto/seal.ts";
 import { readRequestBytes } from "../core/http/body.ts";
 import { MIB, MINUTE } from "../core/limits.ts";
 import { Problem } from "../core/problem.ts";
@@ -45,7 +44,7 @@ export async function callerOfSignature(runtime: Runtime, request: Request, head
     ...SIGNED_HEADERS.map((name) => request.headers.get(name) ?? ""),
     await sha256Hex(body),
   ];
-  const secret = utf8(await unseal(runtime.env, sealOwnerOfKey(key.id), key.signing_secret));
+  const secret = utf8(await openSigningSecret(runtime.env, key.id, key.signing_secret));
   const hmacKey = await importHmacKey(secret);
   const isSigned = async (...more: string[]): Promise<boolean> =>
     isSameSecret(signature.toLowerCase(), (await hmacSha256(hmacKey, utf8([...lines, ...more].join("\n")))).toHex());

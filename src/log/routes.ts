@@ -41,6 +41,7 @@ export async function visibleTransaction({ runtime, caller, param }: RouteContex
 function viewerOf(caller: Caller, app: AppRow, transaction: Transaction): Viewer | undefined {
   if (managesOrIs(caller, app.code)) return "owner";
   if (transaction.caller !== callerName(caller)) return undefined;
+  if (caller.limit && transaction.key_lineage !== caller.limit.lineage) return undefined;
   // What another app answers to an event is not for the app that emitted it.
   return caller.kind === "client" ? "client" : transaction.event ? undefined : "other_app";
 }
@@ -68,6 +69,7 @@ export const logRoutes: Route[] = [
     path: "/v1/transactions/:transaction_id",
     summary: "Read a transaction",
     access: CALLER_KINDS,
+    takesLimitedKeys: true,
     subject: visibleTransaction,
     answer: transactionView,
     handle: async (_context, { subject }) => jsonResponse(showTransaction(subject.transaction, subject.viewer)),

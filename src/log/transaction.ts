@@ -55,6 +55,8 @@ export interface Transaction extends Annotations {
   by_major?: true;
   tenant_id: string;
   caller: string;
+  /** Where a limited key made the call: its `KeyLimit.lineage`. No such key reads a transaction that has none. */
+  key_lineage?: string;
   mode: Mode;
   status: Status;
   request_id: string;

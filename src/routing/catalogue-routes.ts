@@ -30,6 +30,7 @@ function isInstalled(tenantId: string, appCode: SQLWrapper): SQL | undefined {
 }
 
 function isOpenTo(caller: Caller): SQL | undefined {
+  if (caller.limit) return namedByAny(caller.limit.callbacks);
   if (caller.kind !== "app") return undefined;
   const share = and(
     eq(shares.app_code, callbacks.app_code),
@@ -130,6 +131,7 @@ export const catalogueRoutes: Route[] = [
     path: "/v1/catalogue",
     summary: "The callbacks and platform contracts that this key can call for a tenant, with their schemas",
     access: ["operator", "app", "client"],
+    takesLimitedKeys: true,
     query: pageQuery.extend({
       tenant_id: z.string().optional(),
       app: z.string().optional(),

@@ -344,6 +344,28 @@ test.each(ACCESS)("%s %s: %s", async (method, path, allowed) => {
   }
 });
 
+test("a limited key is refused by every route but a few", async () => {
+  const { app, fill } = await newWorld();
+  const callbacks = [`${app.code}.ping.v1`];
+  const { api_key } = await ok("POST", `/v1/clients/${app.client.id}/keys`, OPERATOR, { callbacks });
+  const letIn = [];
+  for (const [method, path, allowed] of ACCESS.filter(([, , allowed]) => !["public", "link"].includes(allowed))) {
+    const { status } = await api(method, fill(path), api_key, method === "GET" ? undefined : {});
+    if (status !== (allowed === "P" ? 401 : 403)) letIn.push(`${method} ${path}`);
+  }
+  expect(letIn.sort()).toEqual([
+    "GET /v1/catalogue",
+    "GET /v1/me",
+    "GET /v1/socket",
+    "GET /v1/transactions/:transaction_id",
+    "POST /v1/callbacks/:contract/all",
+    "POST /v1/callbacks/:cti",
+  ]);
+  expect((await api("POST", "/v1/session", undefined, { key: api_key }, { "ringback-session": "1" })).status).toBe(403);
+  const form = `grant_type=client_credentials&client_id=${app.client.id}&client_secret=${api_key}`;
+  expect((await api("POST", "/oauth/token", undefined, form)).status).toBe(401);
+});
+
 test("a client reads only the transactions that it started, and a vendor lists only its own apps", async () => {
   expect((await api("GET", world.fill("/v1/transactions/:transaction_id"), strangers.C)).status).toBe(404);
   const { items } = await ok("GET", "/v1/apps", world.keys.V);

@@ -43,7 +43,7 @@ test("the older keeps a shared alias, through drafts, new minor versions and its
   const { "a_b_c.v1.0": gone, ...rest } = after;
   expect(await aliasesOf(app)).toEqual(rest);
   expect(await listed(OPERATOR, `aliases=${gone}`)).toEqual([]);
-  expectProblem(await api("GET", "/v1/catalogue?aliases=a.b", app.api_key), 400, "invalid_request");
+  expectProblem(await api("GET", "/v1/catalogue?aliases=a.b", app.api_key), 422, "invalid_request");
 });
 
 test("an alias is decided over all apps, and found only by a key that may see its callback", async () => {
@@ -72,8 +72,7 @@ test("what is offered is the minor version that a call reaches, and is read once
   const offered = await offeredTo(askerFor(app.api_key));
   expect(offered).toMatchObject([{ id: `${app.code}.x.v1`, isLimited: false }]);
   expect(shortId(offered[0].callback)).toBe(`${app.code}.x.v1.1`);
-  const called = await app.call("x.v1");
-  const { callback_id } = await ok("GET", `/v1/transactions/${called.headers.get("ringback-transaction")}`, OPERATOR);
+  const { callback_id } = await app.logged(await app.call("x.v1"));
   expect(callback_id).toBe(offered[0].callback.id);
   expect(await offeredTo(askerFor(app.api_key))).toBe(offered);
   await expect(offeredTo(askerFor("wrong"))).rejects.toMatchObject({ failure: { code: "unauthorized" } });

@@ -2,7 +2,7 @@ import { and, eq, isNull, type SQL } from "drizzle-orm";
 import { isSameSecret, randomBytes, sha256Hex } from "../../core/bytes.ts";
 import { BoundedMap, SettingsCache } from "../../core/cache.ts";
 import { type Caller, OPERATOR } from "../../core/caller.ts";
-import { seal } from "../../core/crypto/seal.ts";
+import { seal, unseal } from "../../core/crypto/seal.ts";
 import { callerCertificate } from "../../core/http/caller-certificate.ts";
 import { MIB } from "../../core/limits.ts";
 import { Problem } from "../../core/problem.ts";
@@ -17,9 +17,10 @@ import { forgetWrong, isKnownWrong, noteWrong, requireTryLeft } from "./wrong-ke
 export type KeyRow = typeof keys.$inferSelect;
 export type KeyOwner = Pick<KeyRow, "kind" | "owner"> & Partial<Pick<KeyRow, "tenant_id" | "peer">>;
 
-const PREFIXES = { vendor: "rbv_", app: "rba_", client: "rbc_" };
+/** A release that knows no limited keys refuses their prefix, where it would take them as unlimited. */
+const PREFIXES = { vendor: "rbv_", app: "rba_", client: "rbc_", limited: "rbn_" };
 /** A key that is bound to a certificate has an `m`, so that a release which knows no binding refuses it. */
-const KEY_SHAPE = /^rb[vac]m?_[0-9a-f]{48}$/;
+const KEY_SHAPE = /^rb[vacn]m?_[0-9a-f]{48}$/;
 
 /** The names of the latest keys that this isolate made, which no limit on wrong keys holds back. */
 const madeHere = new BoundedMap<true>(1000);
@@ -46,7 +47,8 @@ export async function keyColumnAndValue(name: string): Promise<["id" | "hash", s
 
 /** Makes an API key and the row to store for it. The key itself is returned once; only its hash is stored. */
 export async function newKey(owner: KeyOwner, fields?: Partial<KeyRow>): Promise<{ row: KeyRow; api_key: string }> {
-  const key = PREFIXES[owner.kind].replace("_", fields?.certificate_id ? "m_" : "_") + randomBytes(24).toHex();
+  const prefix = PREFIXES[fields?.callbacks ? "limited" : owner.kind];
+  const key = prefix.replace("_", fields?.certificate_id ? "m_" : "_") + randomBytes(24).toHex();
   const row: KeyRow = {
     id: crypto.randomUUID(),
     hash: await sha256Hex(key),
@@ -112,7 +114,14 @@ export function callerOfRow(row: KeyRow, isCounted = false): Caller {
   if (row.revoked_at) throw new Problem("unauthorized", "This key has been revoked.");
   if (row.expires_at && row.expires_at <= isoTime()) throw new Problem("unauthorized", "This key has expired.");
   if (!isCounted) limitRate(row.id, row.rate_per_second);
-  return { kind: row.kind, id: row.owner, keyId: row.id, tenantId: row.tenant_id ?? undefined, isPeer: row.peer };
+  return {
+    kind: row.kind,
+    id: row.owner,
+    keyId: row.id,
+    tenantId: row.tenant_id ?? undefined,
+    isPeer: row.peer,
+    limit: row.callbacks ?? undefined,
+  };
 }
 
 function requireValid({ revoked_at, certificate_id }: KeyRow, { not_before, not_after }: KeyCertificate): void {
@@ -147,7 +156,7 @@ export async function keyById(runtime: Runtime, id: string): Promise<KeyRow | un
 }
 
 /** The `owner` under which a signing key's secret is sealed. */
-export function sealOwnerOfKey(id: string): string {
+function sealOwnerOfKey(id: string): string {
   return `key/${id}`;
 }
 
@@ -159,8 +168,15 @@ export async function newSigningKey(
 ): Promise<{ row: KeyRow; signing_secret: string }> {
   const { row } = await newKey(owner, fields);
   const secret = `rbs_${randomBytes(32).toHex()}`;
+  // A release that knows no limited keys signs with all of the text, and so matches nothing that the key's holder signs.
+  const stored = row.callbacks ? `${randomBytes(16).toHex()} ${secret}` : secret;
   return {
-    row: { ...row, hint: `rbs_…${secret.slice(-4)}`, signing_secret: await seal(env, sealOwnerOfKey(row.id), secret) },
+    row: { ...row, hint: `rbs_…${secret.slice(-4)}`, signing_secret: await seal(env, sealOwnerOfKey(row.id), stored) },
     signing_secret: secret,
   };
+}
+
+export async function openSigningSecret(env: Env, keyId: string, sealed: string): Promise<string> {
+  const stored = await unseal(env, sealOwnerOfKey(keyId), sealed);
+  return stored.slice(stored.indexOf(" ") + 1);
 }

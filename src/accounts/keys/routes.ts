@@ -19,6 +19,7 @@ import {
   registerCertificate,
 } from "./certificates.ts";
 import { type KeyOwner, type KeyRow, newKey, newSigningKey, ownedBy, revokeKeys } from "./keys.ts";
+import { limitField, limitView, newLimit } from "./limited.ts";
 import { DEFAULT_KEY_RATE } from "./rate-limit.ts";
 
 const keyView = z
@@ -26,6 +27,7 @@ const keyView = z
     id: z.string(),
     name: z.string().nullable(),
     hint: z.string(),
+    callbacks: limitView,
     rate_per_second: z.int().nullable(),
     created_at: time,
     expires_at: time.nullable(),
@@ -87,6 +89,7 @@ export function keyRoutes(
         ...certificateFields,
         expires_at: instant.optional(),
         rate_per_second: z.int().min(1).max(DEFAULT_KEY_RATE).optional(),
+        callbacks: limitField,
       }),
       answer: newKeyView,
       statuses: [201],
@@ -96,7 +99,8 @@ export function keyRoutes(
         if (expires_at !== undefined && (expires_at <= Date.now() || expires_at > LAST_STORABLE_TIME)) {
           throw invalidField("/expires_at", "must be in the future");
         }
-        const fields = { name, rate_per_second, expires_at: expires_at ? isoTime(expires_at) : null };
+        const callbacks = await newLimit(runtime, subject.kind, body.callbacks);
+        const fields = { name, callbacks, rate_per_second, expires_at: expires_at ? isoTime(expires_at) : null };
         if (body.certificate !== undefined)
           return {
             ...(await registerCertificate(runtime, subject, body.certificate, fields)),
@@ -128,7 +132,11 @@ export function keyRoutes(
             "The gateway cannot make a certificate. Register the new one, and then revoke this.",
           );
         const { kind, owner, tenant_id, peer, name, rate_per_second } = old;
-        const fields = await boundTo(runtime, old, old.certificate_id, { name, rate_per_second });
+        const fields = await boundTo(runtime, old, old.certificate_id, {
+          name,
+          rate_per_second,
+          callbacks: old.callbacks,
+        });
         const { row, shown } = await issue(
           runtime.env,
           { kind, owner, tenant_id, peer },

@@ -53,6 +53,8 @@ export interface Route<Subject = unknown, Query = unknown, Body = unknown, Answe
   path: string;
   summary: string;
   access: readonly CallerKind[] | "public";
+  /** Without it a limited key is refused. With it the route must keep to `caller.limit`. */
+  takesLimitedKeys?: true;
   /** Loads what the path names, or throws 404 if it is not the caller's. Runs before the input is looked at. */
   subject?(context: RouteContext): Promise<Subject>;
   query?: z.ZodType<Query>;

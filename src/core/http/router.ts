@@ -50,6 +50,11 @@ async function serve(c: Context, route: Route, hooks: RouterHooks): Promise<Resp
   if (caller && !route.access.includes(caller.kind)) {
     throw new Problem("forbidden", `This route takes a key of one of these kinds: ${route.access}.`);
   }
+  if (caller?.limit && !route.takesLimitedKeys)
+    throw new Problem(
+      "forbidden",
+      "This key is limited: it can only call its callbacks and read its own transactions.",
+    );
   const context = new RequestContext(c, runtime, caller);
   const subject = route.subject && (await route.subject(context));
   // A write must not pass over a parameter, least of all ?dry_run on a route that has none.

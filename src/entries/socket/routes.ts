@@ -27,6 +27,7 @@ export const socketRoutes: Route[] = [
     path: "/v1/socket",
     summary: "Open a WebSocket on which to call, emit, and hear when asynchronous calls finish",
     access: CALLER_KINDS,
+    takesLimitedKeys: true,
     statuses: [101],
     async handle({ runtime, request, caller }) {
       const { env } = runtime;

@@ -153,6 +153,7 @@ export const callAllRoute: Route = defineRoute({
   path: "/v1/callbacks/:contract/all",
   summary: "Call a platform contract in all of the tenant's apps that implement it, and get an outcome for each",
   access: CALLER_KINDS,
+  takesLimitedKeys: true,
   query: allQuery,
   consumes: ["application/json", "application/xml"],
   headers: CALL_HEADERS,

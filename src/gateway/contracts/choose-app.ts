@@ -3,7 +3,7 @@ import { isImplemented } from "../../accounts/implementing/contracts.ts";
 import { installedImplementers } from "../../callbacks/platform/implementers.ts";
 import { findVersions } from "../../callbacks/store.ts";
 import { DerivedCache } from "../../core/cache.ts";
-import { type Caller, managesOrIs } from "../../core/caller.ts";
+import { type Caller, managesOrIs, mayCall } from "../../core/caller.ts";
 import {
   appCodeOf,
   type CallbackReference,
@@ -43,12 +43,15 @@ export async function callableImplementers(
     findVersions(runtime, contract, isFresh),
     installedImplementers(runtime, tenantId, isFresh),
   ]);
-  if (!versions.some(({ state }) => state !== "draft" || caller.kind === "operator"))
-    throw new Problem("not_found", `There is no platform contract ${formatSegment(contract)}.`);
+  if (!versions.some(({ id, state }) => (state !== "draft" || caller.kind === "operator") && mayCall(caller.limit, id)))
+    throw new Problem(
+      "not_found",
+      `There is no platform contract ${formatSegment(contract)}${caller.limit ? " for this key" : ""}.`,
+    );
   const isOpen = async (code: string): Promise<boolean> =>
-    caller.kind === "client" ||
+    (caller.kind === "client" && !caller.limit) ||
     managesOrIs(caller, code) ||
-    (caller.kind === "app" && (await visibleVersions(runtime, caller, implementedBy(contract, code))).length > 0);
+    (caller.kind !== "vendor" && (await visibleVersions(runtime, caller, implementedBy(contract, code))).length > 0);
   const codes = installed.filter((app) => isImplemented(app, contract)).map(({ code }) => code);
   const open = await Promise.all(codes.map(isOpen));
   return codes.filter((_, index) => open[index]);
@@ -58,7 +61,7 @@ const chosen = new DerivedCache<string>();
 
 async function onlyImplementer({ runtime, caller, request }: RouteContext, cti: string): Promise<string> {
   const tenantId = await tenantOfCall(runtime, caller, request.headers);
-  return chosen.get(`${caller.kind} ${caller.id} ${tenantId} ${cti}`, async () => {
+  return chosen.get(`${caller.kind} ${caller.limit?.lineage ?? caller.id} ${tenantId} ${cti}`, async () => {
     const contract = parseCallbackReference(cti);
     const known = await callableImplementers(runtime, caller, tenantId, contract);
     // A refusal never rests on a copy that may be seconds old.

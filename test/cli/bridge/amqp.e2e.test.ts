@@ -160,7 +160,11 @@ describe.skipIf(!hasRabbitMq)("the AMQP adapter", () => {
   it("takes a message again after the broker's consumer timeout", async () => {
     const client = await amqpClient(rabbit.url);
     const queue = await client.newQueue();
-    const setLimit = (ms) => rabbit.control("eval", `[application:set_env(rabbit, Key, ${ms}) || Key <- [consumer_timeout, channel_tick_interval]].`);
+    const setLimit = (ms) =>
+      rabbit.control(
+        "eval",
+        `[application:set_env(rabbit, Key, ${ms}) || Key <- [consumer_timeout, channel_tick_interval]].`,
+      );
     await setLimit(300);
     onTestFinished(() => setLimit(1_800_000));
     const { taken, takes, reported } = await adapter({ queues: [queue] });
