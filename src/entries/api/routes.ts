@@ -51,6 +51,7 @@ import { tenantPortalRoutes } from "../../webhooks/portal-routes.ts";
 import { trialRoutes } from "../../webhooks/trial-routes.ts";
 import { tenantTunnelRoute } from "../../webhooks/tunnel-route.ts";
 import { connectRoutes } from "../connect/routes.ts";
+import { graphqlRoutes } from "../graphql/routes.ts";
 import { socketRoutes } from "../socket/routes.ts";
 import { schemaRoutes } from "./published-schemas.ts";
 
@@ -82,7 +83,7 @@ const serviceRoutes: Route[] = [
 
 /** Every route, under the heading that the API reference gives it. */
 export const ROUTES: Record<string, Route[]> = {
-  Calls: [...callRoutes, callAllRoute, ...socketRoutes],
+  Calls: [...callRoutes, callAllRoute, ...socketRoutes, ...graphqlRoutes],
   gRPC: connectRoutes,
   Approval: allApprovalRoutes,
   Catalogue: catalogueRoutes,
