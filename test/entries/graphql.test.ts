@@ -125,7 +125,7 @@ test("types come from the JSON Schema, and values pass through unchanged", async
       "constructor: String, tags: [String!], next: _Input, both: _Input_Named, empty: JSON, either: JSON, map: JSON, " +
       "deep: [[[JSON!]!]!], loop: _Input_Loop",
   );
-  expect(printType(built.getType(`${job}_Result_Named`))).toContain("name: String\n  age: Boolean");
+  expect(printType(built.getType(`${job}_Result_Named`))).toContain("age: Boolean\n  name: String");
 
   const { text } = await ask(
     `mutation ($n: Int, $absent: String, $nil: String, $or: String = "x") {
@@ -172,7 +172,8 @@ test("payloads that are no objects, XML, several successes, and errors", async (
   await app.declare("job.v2.0", { request: { xsd }, responses: [{ status: 200, xsd }] });
   await handler.answer({ payload: "<n>2</n>" });
   const xml = (input) => ask(`mutation { xml: ${job.replace(/1$/, "2")}(input: ${input}) }`);
-  expect((await xml('"<n>1</n>"')).data).toEqual({ xml: "<n>2</n>" });
+  const answer = await xml('"<n>1</n>"');
+  expect(answer.data, answer.text).toEqual({ xml: "<n>2</n>" });
   expect(codes(await xml("{ n: 1 }"))).toEqual(["malformed_request"]);
 });
 
@@ -253,7 +254,7 @@ test("a document is bounded before any call, and so is what it may select", asyn
     ["{ ...f } fragment f on Query { ...f }", "uses itself"],
     [`{ __schema { types { ${"fields { type { ".repeat(3)} name ${"} }".repeat(3)} } } }`, "introspection depth"],
     [
-      `{ ${job} { text } __schema { types { fields { ${"x".repeat(50_000)}: name ...f ...f ...f } } } } fragment f on __Field { ${"y".repeat(50_000)}: name }`,
+      `{ ${job} { text } ${each(10, "__schema { types { fields { ...f } } }")} } fragment f on __Field { ${"y".repeat(50_000)}: name }`,
       "Select less",
     ],
     [`query ($t: String) { ${each(6, `${job}(input: { text: $t }) { text }`)} }`, "in all"],

@@ -130,7 +130,7 @@ export class Calls {
     try {
       const response = await this.#ask(asked);
       const [{ status, headers }, text] = [response, await response.text()];
-      if (mediaTypeOf(headers) !== XML_MEDIA_TYPE) return { status, headers, body: parseStored(text) };
+      if (headers.get("content-type") !== XML_MEDIA_TYPE) return { status, headers, body: parseStored(text) };
       const paging = headers.get("ringback-paging");
       return { status, headers, body: { payload: text, paging: paging ? parseStored(paging) : undefined } };
     } finally {
