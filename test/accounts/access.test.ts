@@ -7,6 +7,7 @@ import { newWorld } from "../support/world.ts";
 // "*" marks a route that names nothing
 // of one vendor's, so another vendor's or app's key is as good as its own. Written by hand, not derived from the routes.
 // P is one of PowerAuth's, whose owners are in its body (powerauth.test.ts), and "link" one that only its link opens.
+// "key" is a way in that any key opens, and no link. Each call in it is judged as a request of its own.
 const ACCESS = `
   GET /healthz public
   POST /v1/doctor O
@@ -31,6 +32,8 @@ const ACCESS = `
   POST /v1/contracts/openapi O
   POST /v1/apps/:code/handlers/:handler_id/probes OV
   GET /v1/socket OVAC*
+  GET /graphql key
+  POST /graphql key
   GET /v1/apps/:code/tunnel OV
   GET / public
   GET /embed/ public
@@ -324,6 +327,10 @@ test.each(ACCESS)("%s %s: %s", async (method, path, allowed) => {
   if (allowed === "public") return expect(await statusIn(world)).toSatisfy(isLetIn);
 
   for (const key of [undefined, `rbv_${"0".repeat(48)}`, ...revokedKeys]) expect(await statusIn(world, key)).toBe(401);
+  if (allowed === "key") {
+    const statuses = await Promise.all([..."OVACL"].map((kind) => statusIn(world, world.keys[kind])));
+    return expect(statuses.map((status) => (isLetIn(status) ? "in" : status))).toEqual(["in", "in", "in", "in", 401]);
+  }
   if (allowed === "P") {
     const statuses = await Promise.all([..."OVACL"].map((kind) => statusIn(world, world.keys[kind])));
     return expect(statuses.map((status) => (isLetIn(status) ? "in" : status))).toEqual(["in", "in", "in", 401, 401]);
