@@ -36,15 +36,19 @@ export function originOf(written: string): string {
   return url.origin;
 }
 
-export function connect(options: ConnectionOptions): Connection {
-  const dev = runningGateway(DEFAULT_DATA);
-  const logins = readLogins();
-  const named = options.url ?? setting("RINGBACK_URL") ?? dev?.url ?? logins.current;
+export function gatewayUrlOf(options: ConnectionOptions): string {
+  const named = options.url ?? setting("RINGBACK_URL") ?? runningGateway(DEFAULT_DATA)?.url ?? readLogins().current;
   if (!named)
     throw new UsageError(
       "There is no gateway to talk to. Start `ringback dev` in this folder, run `ringback login URL`, or give --url.",
     );
-  const url = originOf(named);
+  return originOf(named);
+}
+
+export function connect(options: ConnectionOptions): Connection {
+  const dev = runningGateway(DEFAULT_DATA);
+  const logins = readLogins();
+  const url = gatewayUrlOf(options);
   const certificate = readOwnCertificate(
     options.cert ?? setting("RINGBACK_CERT"),
     options.certKey ?? setting("RINGBACK_CERT_KEY"),
