@@ -62,8 +62,6 @@ export async function runBridge(gateway: Connection, { mqtt, amqp }: BridgeSetti
     // The last answers and acknowledgements are written in this turn.
     await sleep(0);
     await Promise.allSettled(links.map(({ close }) => close()));
-    // A call that outlasts the stop must not hold the process. Its message is still the broker's.
-    setTimeout(() => process.exit(), 1000).unref();
   }
 }
 

@@ -1,6 +1,9 @@
 // Native gRPC through `ringback bridge --grpc`, with grpcurl and with Connect's gRPC client.
+
 import { spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { createServer } from "node:http";
+import { connect } from "node:http2";
 import { join } from "node:path";
 import { Code, createClient } from "@connectrpc/connect";
 import { compressionGzip, createGrpcTransport, Http2SessionManager } from "@connectrpc/connect-node";
@@ -43,7 +46,16 @@ test.skipIf(!has(GRPCURL) || !has("curl") || !has("openssl"))("curl and grpcurl 
   const expected = { status: 200, payload: '{"é":9007199254740993}' };
   const [auth, data] = [`authorization: Bearer ${key}`, JSON.stringify(GREET)];
   const url = `${gateway.url}/ringback.v1.Gateway/Call`;
-  const curled = await run("curl", [url, "--compressed", "-H", auth, "-H", "Content-Type: application/json", "-d", data]);
+  const curled = await run("curl", [
+    url,
+    "--compressed",
+    "-H",
+    auth,
+    "-H",
+    "Content-Type: application/json",
+    "-d",
+    data,
+  ]);
   expect(JSON.parse(curled.stdout)).toMatchObject(expected);
 
   const { address } = await startBridge(cli);
@@ -63,9 +75,14 @@ test.skipIf(!has(GRPCURL) || !has("curl") || !has("openssl"))("curl and grpcurl 
   const metadata = ["-H", "idempotency-key: k", "-H", "ringback-user: ann"];
   const { transactionId } = await answer("Enqueue", GREET, ...metadata);
   expect(await answer("Enqueue", GREET, ...metadata)).toMatchObject({ status: 202, transactionId });
-  expect(await app.logged(transactionId, "succeeded")).toMatchObject({ caller: `client:${app.client.id}`, user: "ann" });
+  expect(await app.logged(transactionId, "succeeded")).toMatchObject({
+    caller: `client:${app.client.id}`,
+    user: "ann",
+  });
   expect(await answer("Read", { transaction_id: transactionId })).toMatchObject({ status: "succeeded" });
-  expect((await answer("Emit", { type: "user.seen" })).transactions).toHaveLength(1);
+  const tenant = await gateway.newTenant();
+  await tenant.install(app);
+  expect((await answer("Emit", { type: "user.seen", tenant: tenant.id })).transactions).toHaveLength(1);
   const refused = await ask("Call", { ...GREET, payload: '{"größe":1}' });
   expect(refused.stderr).toMatch(/InvalidArgument.*\/größe.*"code": "invalid_payload"/s);
   expect((await grpcurl("-d", data, address, "ringback.v1.Gateway/Call")).stderr).toContain("Unauthenticated");
@@ -74,12 +91,21 @@ test.skipIf(!has(GRPCURL) || !has("curl") || !has("openssl"))("curl and grpcurl 
   const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=bridge".split(" ");
   await run("openssl", [...request, "-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", privateKey]);
   const secure = await startBridge(cli, "--grpc-cert", cert, "--grpc-key", privateKey);
-  const overTls = await run(GRPCURL, ["-cacert", cert, "-H", auth, "-d", data, secure.address, "ringback.v1.Gateway/Call"]);
+  const overTls = await run(GRPCURL, [
+    "-cacert",
+    cert,
+    "-H",
+    auth,
+    "-d",
+    data,
+    secure.address,
+    "ringback.v1.Gateway/Call",
+  ]);
   expect(JSON.parse(overTls.stdout)).toMatchObject(expected);
 });
 
 test("limits and deadlines hold, a long problem is shortened, and a stop lets a call finish", async () => {
-  const { cli, key, handler } = await shop({ delay: 1500, payload: {} });
+  const { app, cli, key, handler } = await shop({ delay: 1500, payload: {} });
   const bridge = await startBridge(cli);
   const client = nativeClient(bridge.address, { sendCompression: compressionGzip });
   const headers = { authorization: `Bearer ${key}` };
@@ -87,11 +113,13 @@ test("limits and deadlines hold, a long problem is shortened, and a stop lets a 
   expect((await refusal(" ".repeat(5_000_000))).grpc).toBe(Code.ResourceExhausted);
   expect((await refusal("{}", { timeoutMs: 300 })).grpc).toBe(Code.DeadlineExceeded);
 
-  const faulty = Object.fromEntries(Array.from({ length: 20 }, (_, index) => [`${"李".repeat(300)}${index}`, 1]));
-  const { problem, metadata } = await refusal(JSON.stringify(faulty));
+  const required = Array.from({ length: 20 }, (_, index) => `${index}${"李".repeat(100)}`);
+  await app.declare("strict.v1.0", { request: { schema: { type: "object", required } } });
+  const { problem, metadata } = await refusalOf(client.call({ callback: "acme.shop.strict.v1" }, { headers }));
   expect(problem.errors.length + problem.errors_left_out).toBe(20);
   expect(JSON.stringify(metadata).length).toBeLessThan(8000);
 
+  await expect(fetch(`http://${bridge.address}/`)).rejects.toThrow();
   const underWay = client.call({ ...GREET, payload: '{"last":"one"}' }, { headers });
   await expect.poll(async () => (await handler.received()).at(-1)?.body, { timeout: 20_000 }).toContain("last");
   const stopped = bridge.stop();
@@ -104,13 +132,24 @@ test("the bridge needs no key, passes on only what a caller may say, and tells w
   const steps = [
     (response) => response.writeHead(200, { "content-type": "text/html" }).end("<p>"),
     (response) => response.writeHead(307, { location: "/elsewhere" }).end(),
-    (response) => response.writeHead(200, { "content-type": "application/proto" }).write("\b", () => response.destroy()),
+    (response) =>
+      response.writeHead(200, { "content-type": "application/proto" }).write("\b", () => response.destroy()),
   ];
   const impostor = createServer((request, response) => steps[received.push(request.headers) - 1](response));
   const cli = commandLine({ RINGBACK_URL: `http://127.0.0.1:${await listen(impostor)}` });
   const { address } = await startBridge(cli);
+  const session = connect(`http://${address}`);
+  const unreadable = session.request({ ":method": "POST", ":path": "/ringback.v1.Gateway/Call", ":authority": "a%b" });
+  expect((await once(unreadable.end(), "response"))[0][":status"]).toBe(400);
+  session.destroy();
+
   const client = nativeClient(address);
-  const headers = { "ringback-tenant": "t", "x-forwarded-for": "192.0.2.1", "x-ssl-client-cert": "mine", cookie: "a=b" };
+  const headers = {
+    "ringback-tenant": "t",
+    "x-forwarded-for": "192.0.2.1",
+    "x-ssl-client-cert": "mine",
+    cookie: "a=b",
+  };
   for (const _ of steps) expect((await refusalOf(client.call(GREET, { headers }))).grpc).toBe(Code.Unavailable);
   expect(received).toHaveLength(steps.length);
   expect(received[0]).toMatchObject({ "ringback-tenant": "t", "x-forwarded-for": "127.0.0.1" });

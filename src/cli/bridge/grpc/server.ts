@@ -6,7 +6,9 @@ import { createContextValues } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { Gateway } from "../../../core/grpc/gateway_pb.ts";
 import { MAX_MESSAGE_BYTES } from "../../../core/grpc/wire.ts";
+import { isLocal } from "../../connection.ts";
 import { UsageError } from "../../errors.ts";
+import { note, print } from "../../output.ts";
 import { CALLER_ADDRESS, forwardedMethods } from "./forward.ts";
 import { reflection } from "./reflection.ts";
 import { ServerReflection } from "./reflection_pb.ts";
@@ -20,8 +22,8 @@ export interface GrpcOptions {
 }
 
 export interface GrpcServer {
-  /** `HOST:PORT`, with the port that was opened. */
-  address: string;
+  /** Resolves once it has stopped, which a signal to the process also makes it do. */
+  stopped: Promise<unknown>;
   /** Takes no new calls, and waits a while for those under way. */
   stop(): Promise<void>;
 }
@@ -43,14 +45,28 @@ export async function serveGrpc(gatewayUrl: string, options: GrpcOptions): Promi
   const server = serverFor(options).on("request", (request, response) => {
     // Older clients ask for the same messages under this name.
     request.url = request.url?.replace(/^\/grpc\.reflection\.v1alpha\./, "/grpc.reflection.v1.");
-    handle(request, response);
+    try {
+      handle(request, response);
+    } catch {
+      // The adapter throws for a request whose URL it cannot make out, which would end the process.
+      response.writeHead(400).end();
+    }
   });
   const stop = stopperOf(server);
   await once(server.listen(port, host), "listening").catch(({ code }) => {
     const why = code === "EADDRINUSE" ? "is in use" : `cannot be opened (${code})`;
     throw new UsageError(`The address ${options.listen} for gRPC ${why}.`);
   });
-  return { address: `${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`, stop };
+  const address = `${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+  const isPlain = options.cert === undefined;
+  for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, stop);
+  if (isPlain && !isLocal(`http://${address}`))
+    note("warning: Callers' keys reach this port unencrypted. Give --grpc-cert and --grpc-key.");
+  print(
+    { gateway: gatewayUrl, grpc: address, tls: !isPlain },
+    `Serving gRPC at ${address}${isPlain ? "" : " with TLS"} for ${gatewayUrl}.`,
+  );
+  return { stopped: new Promise((resolve) => server.once("close", resolve)), stop };
 }
 
 function addressOf(text: string): { host: string; port: number } {
@@ -76,7 +92,8 @@ function stopperOf(server: Http2Server): () => Promise<void> {
   const [sessions, sockets] = [new Set<ServerHttp2Session>(), new Set<Socket>()];
   server.on("session", (session) => sessions.add(session.once("close", () => sessions.delete(session))));
   server.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
-  return async () => {
+  let stopping: Promise<void> | undefined;
+  const stop = async (): Promise<void> => {
     const closed = new Promise((resolve) => server.close(resolve));
     for (const session of sessions) session.close();
     const timer = setTimeout(() => {
@@ -85,4 +102,5 @@ function stopperOf(server: Http2Server): () => Promise<void> {
     await closed;
     clearTimeout(timer);
   };
+  return () => (stopping ??= stop());
 }
