@@ -84,6 +84,8 @@ export interface Me {
   kind: "operator" | "vendor" | "app" | "client";
   id: string;
   tenant_id?: string | null;
+  /** Set for a limited key. */
+  callbacks?: string[];
 }
 
 /** The portal API of one gateway. A problem is thrown as a `RingbackError`. */

@@ -135,8 +135,9 @@ export function eventTypesIn(manifest: SourceFile): EventType[] {
   });
 }
 
-/** A gateway of an earlier release has none. */
-export function eventTypesAt(gateway: Connection): Promise<EventType[]> {
+/** A gateway of an earlier release has none, and neither has a limited key, which cannot emit. */
+export async function eventTypesAt(gateway: Connection): Promise<EventType[]> {
+  if ((await gateway.me()).callbacks) return [];
   return gateway
     .all<EventType>("/v1/event-types")
     .catch((error) => (hasCode(error, "not_found") ? [] : Promise.reject(error)));

@@ -180,3 +180,19 @@ test("a call that finds no setting in memory makes one trip to D1", async () => 
     expect([trips, headers.has("ringback-transaction")]).toEqual([1, true]);
   }
 });
+
+test("a certificate can be limited, and a limited key is bound to none that may do more", async () => {
+  const [app, narrow, wide] = [await newApp(), await newCertificate(), await newCertificate()];
+  for (const name of ["read.v1.0", "wipe.v1.0"]) await app.declare(name);
+  await app.addHandler();
+  const callbacks = [`${app.code}.read.v1`];
+  const add = (fields) => api("POST", `/v1/clients/${app.client.id}/keys`, OPERATOR, fields);
+  const limited = (await add({ type: "certificate", certificate: narrow.pem, callbacks })).body;
+  const unlimited = (await add({ type: "certificate", certificate: wide.pem })).body;
+  expectProblem(await add({ certificate_id: unlimited.id, callbacks }), 422, "invalid_request", /may do more/);
+  const bound = (await add({ certificate_id: limited.id, callbacks })).body;
+  for (const key of [undefined, bound.api_key]) {
+    const statusOf = async (name) => (await narrow.api("POST", `/v1/callbacks/${app.code}.${name}`, key, {})).status;
+    expect([await statusOf("read.v1"), await statusOf("wipe.v1")]).toEqual([200, 404]);
+  }
+});

@@ -172,6 +172,13 @@ e2e("the operator's forms change what they say, and an event tells who missed it
 
   await open("Clients");
   expect(await submit("Add a client", { Name: MARKUP }, { reveals: true })).toMatch(/^rbc_/);
+  await app.declare("lookup.v1.0");
+  const limit = { Name: "Agent", "Only these callbacks": `${app.code}.lookup.v1` };
+  expect(await submit("Add a client", limit, { reveals: true })).toMatch(/^rbn_/);
+  await page.getByRole("link", { name: "Agent", exact: true }).click();
+  await see(`${app.code}.lookup.v1`);
+  expect(await submit("Add a key", limit, { reveals: true })).toMatch(/^rbn_/);
+  await inspect(page, "limited-keys");
 
   await open("Peers");
   await press("Add a peer");

@@ -6,11 +6,13 @@ import { Action } from "../ui/action.tsx";
 import { Badge, Time, WhenLoaded } from "../ui/basics.tsx";
 import { List, removal, useList } from "../ui/list.tsx";
 import { Empty, Page, Section } from "../ui/page.tsx";
+import { Limit, LimitField, withoutEmptyLimit } from "./limit.tsx";
 
 interface Key {
   id: string;
   name: string | null;
   hint: string;
+  callbacks: string[] | null;
   created_at: string;
   expires_at: string | null;
   revoked_at: string | null;
@@ -20,10 +22,12 @@ interface Key {
 export function KeyList({ owner }: { owner: string }): ReactNode {
   const path = `${owner}/keys`;
   const list = useList<Key>(path);
+  const isOfClient = owner.startsWith("/v1/clients/");
   const fields = (
     <>
       <TextField name="name" label="Name" hint="Where it will be used, so that you know which to revoke." />
       <TextField name="rate_per_second" label="Requests a second, at most" type="number" placeholder="10000" />
+      {isOfClient && <LimitField />}
     </>
   );
   const add = (
@@ -31,7 +35,7 @@ export function KeyList({ owner }: { owner: string }): ReactNode {
       label="Add a key"
       fields={fields}
       reveals={["api_key", "key"]}
-      run={(values) => api("POST", path, values)}
+      run={(values) => api("POST", path, withoutEmptyLimit(values))}
       onDone={list.reload}
     />
   );
@@ -55,6 +59,7 @@ export function KeyList({ owner }: { owner: string }): ReactNode {
         columns={{
           Key: ({ hint }) => <code>{hint}</code>,
           Name: ({ name }) => name ?? "–",
+          ...(isOfClient && { "May call": ({ callbacks }: Key) => <Limit callbacks={callbacks} /> }),
           Created: ({ created_at }) => <Time at={created_at} />,
           Expires: (key) =>
             key.revoked_at ? <Badge state="revoked" /> : key.expires_at ? <Time at={key.expires_at} /> : "Never",

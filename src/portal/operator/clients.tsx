@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { LimitField, withoutEmptyLimit } from "../account/limit.tsx";
 import { api } from "../api.ts";
 import { TextField, TickField } from "../forms/fields.tsx";
 import { TenantName } from "../tenants/name.tsx";
@@ -12,6 +13,7 @@ const fields = (
   <>
     <TextField name="name" label="Name" isRequired />
     <TenantField label="Only for this tenant" placeholder="Any tenant" />
+    <LimitField />
     <TickField
       name="peer"
       label="It is another gateway"
@@ -28,7 +30,7 @@ export default function Clients(): ReactNode {
       isPrimary
       fields={fields}
       reveals={["api_key", "client key"]}
-      run={(values) => api("POST", "/v1/clients", values)}
+      run={(values) => api("POST", "/v1/clients", withoutEmptyLimit(values))}
       onDone={list.reload}
     />
   );
