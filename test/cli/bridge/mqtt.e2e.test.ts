@@ -1,0 +1,244 @@
+import { chmodSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
+import { mqttClients } from "../../support/clients/mqtt.ts";
+import { ASYNC, commandLine, eventually, pause, payloadsOf, realGateway, run } from "../../support/node.ts";
+
+const EXACT = '{"z": 9007199254740993, "a": 1.10}';
+const ANSWERS = { request: {}, responses: [{ status: 200, schema: {} }, { status: 404 }] };
+const withId = (id) => ({ properties: { "idempotency-key": id } });
+const problemOf = (letter) => JSON.parse(letter.properties["ringback-problem"]);
+
+async function world(configuration = []) {
+  const [gateway, broker] = await Promise.all([realGateway(), startMosquitto(configuration)]);
+  onTestFinished(broker.stop);
+  const app = await gateway.newApp({ vendor: "acme", app: "shop" });
+  await app.declare("greet.v1.0", ANSWERS);
+  const cli = commandLine({
+    RINGBACK_URL: gateway.url,
+    RINGBACK_KEY: app.client.api_key,
+    VENDOR_KEY: app.vendor.api_key,
+  });
+  const bridge = (settings) => {
+    cli.write("bridge.yaml", JSON.stringify({ mqtt: { url: broker.url, dead_letter: "dead", ...settings } }));
+    return cli.start(["bridge"], /Bridging/);
+  };
+  return { gateway, broker, app, cli, bridge, ...mqttClients(broker.port) };
+}
+
+describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
+  test("messages become calls and events, and refused ones dead letters", async () => {
+    const { gateway, app, bridge, publish, request, subscribe } = await world(["max_packet_size 1200000"]);
+    await app.declare("heard.v1.0", { request: {}, events: ["order.created"] });
+    await app.declare("strict.v1.0", { request: { schema: { type: "object", required: ["name"] } } });
+    const handler = await app.addHandler(
+      {},
+      { when: "missing", status: 404 },
+      { when: "crash", status: 500 },
+      { status: 503 },
+      { body: `{"payload": ${EXACT}}` },
+    );
+    const tenant = await gateway.newTenant();
+    await tenant.install(app, { scopes: ["events:order.created"] });
+    await publish("now/old", '"retained"', {}, ["-r"]);
+    const call = "acme.shop.greet.v1";
+    await bridge({
+      inward: [
+        { from: "now/+", call, publisher_chooses: ["user", "callback"], reply_prefix: "answers/" },
+        { from: "later", call, async: true, correlation_is_id: true },
+        { from: "orders", event: "order.created", tenant: tenant.id },
+      ],
+    });
+    const dead = await subscribe("dead");
+
+    const more = {
+      "correlation-data": "c1",
+      properties: { "idempotency-key": "ž".repeat(400), "Ringback-User": "Žofie" },
+    };
+    const answer = await request("now/a", EXACT, more);
+    expect(answer).toMatchObject({ "correlation-data": "c1", properties: { "ringback-status": "200" } });
+    expect(answer.text).toContain(EXACT);
+    const [turnedAway, { body }] = await handler.received();
+    expect([turnedAway.body, body]).toEqual([
+      expect.stringContaining(EXACT),
+      expect.stringContaining('"user":"Žofie"'),
+    ]);
+    expect((await request("now/a", EXACT, more)).properties["idempotent-replayed"]).toBe("true");
+    expect(await handler.received()).toHaveLength(2);
+    await request("now/b", EXACT, more);
+    for (const payload of ["1", "2"]) await request("now/a", payload, { "correlation-data": "c1" });
+    expect(await handler.received()).toHaveLength(5);
+    expect((await request("now/a", '"missing"')).properties["ringback-status"]).toBe("404");
+
+    const receipts = [];
+    for (const _ of [1, 2]) receipts.push(JSON.parse((await request("later", "3", { "correlation-data": "c1" })).text));
+    expect(receipts[1].id).toBe(receipts[0].id);
+    await app.logged(receipts[0].id, "succeeded");
+    await publish("orders", EXACT, {}, ["-q", "0"]);
+    const heard = (await handler.receive(8)).at(-1);
+    expect([heard.headers["ringback-tenant"], heard.body]).toEqual([tenant.id, expect.stringContaining(EXACT)]);
+
+    const refusals = [
+      ["now/a", Buffer.of(0xff, 0xfe, 1), {}, "malformed_request"],
+      ["now/a", "{}", { properties: { "ringback-callback": "acme.shop.strict.v1" } }, "invalid_payload"],
+      ["now/a", "{}", { properties: { "ringback-callback": ".." } }, "invalid_cti"],
+      ["now/a", "{}", { properties: { "ringback-tenant": tenant.id } }, "forbidden"],
+      ["now/a", "{}", { "response-topic": "elsewhere" }, "invalid_request"],
+      ["later", "{}", { "response-topic": "now/b" }, "invalid_request"],
+      ["later", "{}", { "response-topic": "answers/#" }, "invalid_request"],
+      ["now/a", '"crash"', {}, "handler_error"],
+      ["now/a", '"missing"', {}, "handler_error"],
+      ["orders", '1, "tenant_id": "other"', {}, "malformed_request"],
+      ["now/a", "x".repeat(1_100_000), {}, "too_large"],
+    ];
+    for (const [index, [topic, payload, properties, code]] of refusals.entries()) {
+      await publish(topic, payload, properties);
+      const letter = (await dead.receive(index + 1))[index];
+      expect([problemOf(letter).code, letter.properties["ringback-topic"]]).toEqual([code, topic]);
+      expect(letter.bytes.equals(Buffer.from(payload))).toBe(true);
+    }
+    await publish("now/a", "x".repeat(1_199_950));
+    expect((await dead.receive(12))[11].properties["ringback-omitted"]).toBe("properties, payload");
+    expect(JSON.parse((await request("now/a", "{")).text).code).toBe("malformed_request");
+    expect(await handler.received()).toHaveLength(10);
+  });
+
+  test("messages outlast a stop of the gateway, the bridge and the broker", async () => {
+    const { gateway, broker, app, bridge, publish, subscribe } = await world();
+    const handler = await app.addHandler({}, { payload: 1, delay: 50 });
+    const settings = { concurrency: 3, keep_alive_s: 1, inward: [{ from: "in", call: "acme.shop.greet.v1" }] };
+    const first = await bridge(settings);
+    await gateway.stop();
+    const numbers = Array.from({ length: 12 }, (_, index) => index);
+    for (const number of numbers) await publish("in", String(number), withId(`m${number}`));
+    await publish("in", "{");
+    await first.waitFor(/Messages wait/);
+    await pause(3000);
+    await first.waitFor(/^(?![\s\S]*Lost the)/);
+    expect(await first.stop()).toEqual([0, null]);
+
+    const second = await bridge(settings);
+    await broker.kill();
+    await broker.start();
+    await second.waitFor(/Connected to the MQTT broker again/);
+    await realGateway({ data: gateway.data, port: Number(new URL(gateway.url).port), handlers: gateway.handlers });
+    const received = await handler.receive(12);
+    expect(payloadsOf(received).sort((a, b) => a - b)).toEqual(numbers);
+    expect(Math.max(...received.map(({ open }) => open))).toBeLessThanOrEqual(3);
+    await second.waitFor(/Refused a message/);
+    const kept = await run("mosquitto_sub", [
+      "-h",
+      "127.0.0.1",
+      "-p",
+      String(broker.port),
+      "-t",
+      "dead/#",
+      "-C",
+      "1",
+      "-W",
+      "20",
+    ]);
+    expect(kept.stdout).toBe("{\n");
+
+    // A stop lets the call under way end, and acknowledges it. Without an id it would otherwise be made again.
+    await handler.answer({ payload: 1, delay: 700 });
+    await publish("in", "12");
+    await handler.receive(13);
+    await second.stop();
+    const dead = await subscribe("dead");
+    await bridge({ inward: [{ from: "other", call: "acme.shop.greet.v1" }] });
+    await publish("in", "13");
+    expect((await dead.receive(1)).map((letter) => [letter.text, problemOf(letter).code])).toEqual([
+      ["13", "not_found"],
+    ]);
+  });
+
+  test("calls go out to the broker, and wait while it is away", async () => {
+    const { broker, app, bridge, publish, request, subscribe } = await world();
+    await app.declare("note.v1.0", { request: {}, retry: { max_attempts: 1 } });
+    await app.declare("other.v1.0");
+    const handler = await app.addHandler({ serves: ["other.v1"] });
+    const route = { app: "acme.shop", key: ["$", "{VENDOR_KEY}"].join("") };
+    const running = await bridge({
+      concurrency: 1,
+      inward: [{ from: "in", call: "acme.shop.greet.v1" }],
+      outward: [
+        { ...route, serves: ["greet.v1"], to: "asks", reply: true },
+        { ...route, serves: ["note.v1"], to: "notes" },
+      ],
+    });
+    expect(running.output).not.toContain("warning");
+    expect((await app.call("note.v1", {})).body.detail).toContain("Nobody subscribes");
+    const [asks, notes] = await Promise.all([subscribe("asks"), subscribe("notes")]);
+    expect((await app.call("note.v1", EXACT, { "ringback-metadata": '{"a":\t1}' })).status).toBe(200);
+    expect((await notes.receive(1))[0]).toMatchObject({ text: EXACT, properties: { "ringback-metadata": '{"a": 1}' } });
+    await app.call("other.v1", {});
+    expect(await handler.received()).toHaveLength(1);
+
+    const reply = async (count, payload, properties) => {
+      const ask = (await asks.receive(count))[count - 1];
+      await publish(ask["response-topic"], payload, { "correlation-data": ask["correlation-data"], properties });
+    };
+    const [answer] = await Promise.all([app.call("greet.v1", {}), reply(1, EXACT)]);
+    expect(answer.text).toContain(EXACT);
+    const [refused] = await Promise.all([app.call("greet.v1", {}), reply(2, "", { "ringback-status": "404" })]);
+    expect(refused.status).toBe(404);
+    // The reply must get past the inward message that waits for it.
+    const [round] = await Promise.all([request("in", "{}"), reply(3, '"round"')]);
+    expect(JSON.parse(round.text).payload).toBe("round");
+
+    await broker.kill();
+    await running.waitFor(/Lost the MQTT broker/);
+    await eventually(async () => expect((await app.call("note.v1", {})).body.code).toBe("no_handler"));
+    const { id } = (await app.call("note.v1", '"waited"', ASYNC)).body;
+    await eventually(async () => expect((await app.logged(id)).waiting_for.reason).toBe("handler"));
+    await broker.start();
+    expect((await app.logged(id, "succeeded")).attempts).toHaveLength(1);
+    await eventually(() => expect(notes.messages.at(-1).text).toBe('"waited"'));
+  });
+
+  test("TLS and a password get in, and what the broker refuses is told", async () => {
+    const files = commandLine();
+    const file = (name) => join(files.cwd, name);
+    const subject = ["-subj", "/CN=broker", "-addext", "subjectAltName=IP:127.0.0.1"];
+    const kind = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"];
+    await run("openssl", ["req", "-x509", ...kind, ...subject, "-keyout", file("key"), "-out", file("cert")]);
+    await run("mosquitto_passwd", ["-b", "-c", file("passwords"), "ann", "s3cret/pw"]);
+    files.write("acl", "user ann\ntopic in\ntopic dead\ntopic answers/#\n");
+    chmodSync(file("acl"), 0o600);
+    const { broker, app, cli, bridge } = await world([
+      "allow_anonymous false",
+      "message_size_limit 2000",
+      ...Object.entries({ certfile: "cert", keyfile: "key", password_file: "passwords", acl_file: "acl" }).map(
+        ([setting, name]) => `${setting} ${file(name)}`,
+      ),
+    ]);
+    await app.addHandler({}, { when: "large", payload: "x".repeat(3000) }, { payload: 1 });
+    const urlWith = (password) => `mqtts://ann:${encodeURIComponent(password)}@127.0.0.1:${broker.port}`;
+    const settings = {
+      url: urlWith("s3cret/pw"),
+      tls: { ca: file("cert") },
+      inward: [{ from: "in", call: "acme.shop.greet.v1" }],
+    };
+    for (const [change, flags, words] of [
+      [{ url: urlWith("s3cret") }, [], /Not authorized/],
+      [{ tls: undefined }, [], /self.signed/],
+      [{}, ["--key", "rbc_wrong"], /unauthorized/],
+    ]) {
+      cli.write("bad.json", JSON.stringify({ mqtt: { dead_letter: "dead", ...settings, ...change } }));
+      const { code, stderr } = await cli.ringback(["bridge", "bad.json", ...flags]);
+      expect([code, stderr]).toEqual([1, expect.stringMatching(words)]);
+      expect(stderr).not.toContain("s3cret");
+    }
+    const running = await bridge(settings);
+    expect(running.output).not.toContain("s3cret");
+    const { publish, subscribe } = mqttClients(broker.port, ["--cafile", file("cert"), "-u", "ann", "-P", "s3cret/pw"]);
+    const dead = await subscribe("dead");
+    await publish("in", "{}", { "response-topic": "closed" });
+    await running.waitFor(/Refused a message/);
+    expect(problemOf((await dead.receive(1))[0]).detail).toMatch(/could not go to "closed": Not authorized/);
+    await publish("in", '"large"', { "response-topic": "answers/1" });
+    expect(problemOf((await dead.receive(2))[1]).detail).toMatch(/could not go to "answers\/1"/);
+  });
+});
