@@ -214,7 +214,7 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
         ([setting, name]) => `${setting} ${file(name)}`,
       ),
     ]);
-    await app.addHandler({}, { when: "large", payload: "x".repeat(3000) }, { payload: 1 });
+    const handler = await app.addHandler({}, { when: "large", payload: "x".repeat(3000) }, { payload: 1 });
     const urlWith = (password) => `mqtts://ann:${encodeURIComponent(password)}@127.0.0.1:${broker.port}`;
     const settings = {
       url: urlWith("s3cret/pw"),
@@ -236,9 +236,9 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
     const { publish, subscribe } = mqttClients(broker.port, ["--cafile", file("cert"), "-u", "ann", "-P", "s3cret/pw"]);
     const dead = await subscribe("dead");
     await publish("in", "{}", { "response-topic": "closed" });
-    await running.waitFor(/Refused a message/);
     expect(problemOf((await dead.receive(1))[0]).detail).toMatch(/could not go to "closed": Not authorized/);
     await publish("in", '"large"', { "response-topic": "answers/1" });
     expect(problemOf((await dead.receive(2))[1]).detail).toMatch(/could not go to "answers\/1"/);
+    expect(await handler.received()).toHaveLength(2);
   });
 });

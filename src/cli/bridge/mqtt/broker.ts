@@ -3,6 +3,7 @@ import type { MqttSettings } from "../../../core/bridge/settings-shape.ts";
 import { UsageError } from "../../errors.ts";
 import { type OpenBroker, Refused, TooLarge } from "../broker.ts";
 import { noteSeldom, pause } from "../patience.ts";
+import { Answerer } from "./answerer.ts";
 import { hasOverlongText, propertiesOf } from "./packets.ts";
 import { RefusedSubscription, Session } from "./session.ts";
 import { faultOfTopic, replyTopicOf } from "./topics.ts";
@@ -45,6 +46,14 @@ export const openMqtt: OpenBroker<MqttSettings> = async (settings, needs) => {
   }
   stayConnected().catch((error) => closing.signal.aborted || needs.onFatal(error));
 
+  const answerer = new Answerer(
+    () =>
+      new Session(
+        library,
+        { ...settings, client_id: `${settings.client_id}-answers` },
+        { ...needs, intakes: [], onReply: undefined },
+      ),
+  );
   const replyAddress = replyTopicOf(settings);
   const ownTopics = [replyAddress, ...needs.deadLetters, ...settings.outward.map(({ to }) => to)];
   return {
@@ -54,19 +63,22 @@ export const openMqtt: OpenBroker<MqttSettings> = async (settings, needs) => {
     async publish({ to }, message, { needsReceiver, expiresInMs }) {
       if (hasOverlongText(message)) throw new TooLarge("A property is longer than MQTT allows.");
       const properties = propertiesOf(message, expiresInMs);
-      const isHeard = await session.publish(to, message.body, { properties });
-      if (isHeard || !needsReceiver) return;
-      if (!needs.deadLetters.includes(to)) throw new Refused("Nobody subscribes to it.");
+      const publish = (over: Session): Promise<boolean> => over.publish(to, message.body, { properties });
+      if (!needsReceiver) return answerer.answer(message, publish);
+      const isDeadLetter = needs.deadLetters.includes(to);
+      const over = isDeadLetter ? await answerer.session() : session;
+      if (await publish(over)) return;
+      if (!isDeadLetter) throw new Refused("Nobody subscribes to it.");
       // A topic keeps nothing, but a retained message stays until someone clears it.
-      await session.publish(`${to}/${randomUUID()}`, message.body.length > 0 ? message.body : Buffer.from(" "), {
+      await over.publish(`${to}/${randomUUID()}`, message.body.length > 0 ? message.body : Buffer.from(" "), {
         properties,
         retain: true,
       });
       noteSeldom(`Nobody subscribes to ${to}, so dead letters are retained under ${to}/#.`);
     },
-    close() {
+    async close() {
       closing.abort();
-      return session.close();
+      await Promise.all([session.close(), answerer.close()]);
     },
   };
 };

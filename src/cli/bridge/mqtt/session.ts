@@ -6,7 +6,7 @@ import { UsageError } from "../../errors.ts";
 import { type Incoming, type Needs, Refused, TooLarge } from "../broker.ts";
 import { noteSeldom, Slots } from "../patience.ts";
 import { messageOf, pubackOf } from "./packets.ts";
-import { overlap, replyTopicOf, SHARED_PREFIX } from "./topics.ts";
+import { overlap, replyTopicOf } from "./topics.ts";
 
 type Library = Pick<typeof import("mqtt"), "connect" | "ReasonCodes">;
 
@@ -93,6 +93,10 @@ export class Session {
     );
   }
 
+  get isGone(): boolean {
+    return this.#gone.signal.aborted;
+  }
+
   /** Resolves when connected and subscribed. */
   async open(): Promise<void> {
     const failed = this.closed.then((reason) => Promise.reject(new Error(reason)));
@@ -112,7 +116,7 @@ export class Session {
     ];
     for (const { filter, qos } of wanted) {
       // `rh: 2` leaves out retained messages, which would be new calls at every connection.
-      const options = { qos, rh: 2, nl: !SHARED_PREFIX.test(filter) };
+      const options = { qos, rh: 2 };
       const code = await this.#client.subscribeAsync(filter, options).then(
         ([granted]) => granted?.qos ?? qos,
         (error): number | Promise<never> => error.packet?.granted?.[0] ?? Promise.reject(error),
@@ -167,8 +171,10 @@ export class Session {
     const intake = intakes.find(({ from }) => overlap(from, message.topic));
     if (intake) return intake.take(message);
     if (message.topic === replyTopicOf(this.#settings)) return onReply?.(message);
-    // An old shared subscription may cover the dead letters themselves.
-    if ("ringback-problem" in message.properties) return;
+    if ("ringback-problem" in message.properties)
+      return noteSeldom(
+        "An old subscription brings dead letters back, and they are dropped. Choose another client_id.",
+      );
     if (takeStray) return takeStray(message);
     const error = new UsageError(
       `The broker keeps messages of ${message.topic} for ${this.#settings.client_id}, and no route takes them. Set a dead_letter, or another client_id.`,
@@ -189,7 +195,7 @@ export class Session {
     await this.#connected;
     return this.#window.run(() => {
       const { promise, resolve, reject } = Promise.withResolvers<boolean>();
-      if (this.#gone.signal.aborted) throw new Error("The connection has closed.");
+      if (this.isGone) throw new Error("The connection has closed.");
       this.#inFlight.add(reject);
       this.#client.publish(topic, body, { ...options, qos: 1 }, (error) =>
         error ? reject(this.#refusalOf(error)) : resolve(this.#lastPubackCode !== NO_SUBSCRIBER),

@@ -7,7 +7,7 @@ export const FORBIDDEN_CHARACTERS = /[\p{Cc}\p{Cs}\p{Noncharacter_Code_Point}]/g
 /** Mosquitto drops a client that goes deeper. */
 const MAX_LEVELS = 200;
 
-export const SHARED_PREFIX = /^\$share\/[^/+#]+\//;
+const SHARED_PREFIX = /^\$share\/[^/+#]+\//;
 
 /** Whether some topic matches both. Each is a topic or a filter. */
 export function overlap(first: string, second: string): boolean {
