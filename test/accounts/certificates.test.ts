@@ -8,6 +8,7 @@ import { afterEach, expect, test, vi } from "vitest";
 import worker from "../../src/worker.ts";
 import { testApi } from "../support/api.ts";
 import { advanceClock, api, expectProblem, newApp, OPERATOR, ok, PUBLIC_URL, unique } from "../support/gateway.ts";
+import { OWN_PAGE } from "../support/session.ts";
 
 afterEach(() => vi.useRealTimers());
 
@@ -195,4 +196,49 @@ test("a certificate can be limited, and a limited key is bound to none that may 
     const statusOf = async (name) => (await narrow.api("POST", `/v1/callbacks/${app.code}.${name}`, key, {})).status;
     expect([await statusOf("read.v1"), await statusOf("wipe.v1")]).toEqual([200, 404]);
   }
+});
+
+/** The headers of a signed POST. */
+async function signed({ id, signing_secret }, path, body) {
+  const bytes = (text) => new TextEncoder().encode(text);
+  const [timestamp, nonce] = [Math.floor(Date.now() / 1000), crypto.randomUUID()];
+  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes(JSON.stringify(body)))).toHex();
+  const key = await crypto.subtle.importKey("raw", bytes(signing_secret), { name: "HMAC", hash: "SHA-256" }, false, [
+    "sign",
+  ]);
+  const lines = ["POST", path, timestamp, nonce, "", "", "", "", "", digest].join("\n");
+  const signature = new Uint8Array(await crypto.subtle.sign("HMAC", key, bytes(lines))).toHex();
+  return {
+    authorization: `Ringback-HMAC key_id=${id}, timestamp=${timestamp}, nonce=${nonce}, signature=${signature}`,
+  };
+}
+
+test("another way in takes each credential but a session, and counts a call once", async () => {
+  const { app, certificate, bound } = await registered();
+  await app.declare("x.v1.0");
+  const [path, body] = ["/ringback.v1.Gateway/Enqueue", { callback: `${app.code}.x.v1`, payload: "{}" }];
+  const enqueue = (headers, { api: by } = certificate) =>
+    by("POST", path, undefined, body, { "content-type": "application/json", ...headers });
+  const bearer = (key) => ({ authorization: `Bearer ${key}` });
+  const form = `grant_type=client_credentials&client_id=${app.code}&client_secret=${app.api_key}`;
+  const signature = await signed((await app.portal("POST", "/keys", { type: "hmac" })).body, path, body);
+  for (const headers of [
+    {},
+    bearer(bound.api_key),
+    bearer((await ok("POST", "/oauth/token", undefined, form)).access_token),
+    { authorization: `Basic ${btoa(`any:${app.api_key}`)}` },
+    signature,
+  ]) {
+    const answer = await enqueue(headers);
+    expect(answer.status, answer.text).toBe(200);
+    expect((await app.logged(answer.body.transactionId ?? answer.body.transaction_id)).caller).toBe(`app:${app.code}`);
+  }
+  const session = await api("POST", "/v1/session", undefined, { key: app.vendor.api_key }, OWN_PAGE);
+  const cookie = { ...OWN_PAGE, cookie: session.headers.get("set-cookie").split(";")[0] };
+  for (const headers of [{}, signature, cookie, bearer(bound.api_key), bearer("wrong")])
+    expect((await enqueue(headers, { api })).status).toBe(401);
+
+  const slow = bearer((await app.portal("POST", "/keys", { rate_per_second: 2 })).body.api_key);
+  vi.useFakeTimers({ toFake: ["Date"] });
+  for (const status of [200, 200, 429]) expect((await enqueue(slow)).status).toBe(status);
 });

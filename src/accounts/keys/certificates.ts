@@ -106,9 +106,13 @@ export async function boundTo(
       "/certificate_id",
       `names a certificate that has ${row.revoked_at ? "been revoked" : "expired"}`,
     );
+  // Its holder could leave the key out, and do whatever the certificate alone may.
   const allowed = fields.callbacks?.callbacks;
   if (allowed && !row.callbacks?.callbacks.every((name) => allowed.includes(name)))
-    throw invalidField("/certificate_id", "names a certificate that by itself may do more than this limited key");
+    throw invalidField(
+      "/certificate_id",
+      "names a certificate that by itself may do more than this limited key. Register it with these callbacks",
+    );
   const expires_at = earlier(row.expires_at, fields.expires_at);
   return { ...fields, certificate_id, certificate: row.certificate, expires_at };
 }

@@ -30,7 +30,7 @@ export async function runBridge(gateway: Connection, { mqtt, amqp }: BridgeSetti
   const stop = new AbortController();
   const ended = Promise.withResolvers<void>();
   const bridge: Bridge = {
-    gatewayFor: ({ key }) => (key === undefined ? gateway : new Connection(gateway.url, key)),
+    gatewayFor: ({ key }) => (key === undefined ? gateway : new Connection(gateway.url, key, gateway.certificate)),
     stopping: stop.signal,
     underWay: new UnderWay(),
     fail: ended.reject,

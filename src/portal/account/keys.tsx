@@ -6,16 +6,18 @@ import { Action } from "../ui/action.tsx";
 import { Badge, Time, WhenLoaded } from "../ui/basics.tsx";
 import { List, removal, useList } from "../ui/list.tsx";
 import { Empty, Page, Section } from "../ui/page.tsx";
+import {
+  BindingField,
+  CertificateNote,
+  isCertificate,
+  type MaybeCertified,
+  RegisterCertificate,
+} from "./certificates.tsx";
 import { Limit, LimitField, withoutEmptyLimit } from "./limit.tsx";
 
-interface Key {
-  id: string;
-  name: string | null;
-  hint: string;
+interface Key extends MaybeCertified {
   callbacks: string[] | null;
   created_at: string;
-  expires_at: string | null;
-  revoked_at: string | null;
 }
 
 /** `owner` is the path of a vendor, an app or a client. */
@@ -28,6 +30,7 @@ export function KeyList({ owner }: { owner: string }): ReactNode {
       <TextField name="name" label="Name" hint="Where it will be used, so that you know which to revoke." />
       <TextField name="rate_per_second" label="Requests a second, at most" type="number" placeholder="10000" />
       {isOfClient && <LimitField />}
+      <BindingField keys={list.data?.items ?? []} />
     </>
   );
   const add = (
@@ -39,25 +42,42 @@ export function KeyList({ owner }: { owner: string }): ReactNode {
       onDone={list.reload}
     />
   );
+  const register = !owner.startsWith("/v1/vendors/") && (
+    <RegisterCertificate {...{ path, isOfClient }} onDone={list.reload} />
+  );
   return (
-    <Section title="Keys" actions={add}>
+    <Section
+      title="Keys"
+      actions={
+        <>
+          {register}
+          {add}
+        </>
+      }
+    >
       <List
         of={list}
         empty={<Empty title="No key." />}
-        actionsOf={({ id, hint, revoked_at }) =>
+        actionsOf={({ id, hint, revoked_at, ...key }) =>
           revoked_at
             ? []
             : [
-                rotation("Rotate", `${path}/${id}`, [hint.startsWith("rbs_") ? "signing_secret" : "api_key", "key"]),
+                !isCertificate(key) &&
+                  rotation("Rotate", `${path}/${id}`, [hint.startsWith("rbs_") ? "signing_secret" : "api_key", "key"]),
                 removal(
                   `${path}/${id}`,
-                  `${hint} stops working within 10 seconds, and so do the sessions that it opened.`,
+                  `${hint} stops working within 10 seconds, and so do the ${isCertificate(key) ? "keys bound to it" : "sessions that it opened"}.`,
                   "Revoke",
                 ),
               ]
         }
         columns={{
-          Key: ({ hint }) => <code>{hint}</code>,
+          Key: (key) => (
+            <>
+              <code>{key.hint}</code>
+              <CertificateNote of={key} />
+            </>
+          ),
           Name: ({ name }) => name ?? "–",
           ...(isOfClient && { "May call": ({ callbacks }: Key) => <Limit callbacks={callbacks} /> }),
           Created: ({ created_at }) => <Time at={created_at} />,

@@ -58,11 +58,11 @@ export async function send(
 /** Gives a few words if no gateway has answered. */
 async function post(gateway: Connection, request: GatewayRequest, idempotencyKey: string): Promise<Outcome | string> {
   try {
-    const response = await fetch(gateway.url + request.path, {
+    const response = await gateway.fetch(gateway.url + request.path, {
       method: "POST",
       headers: {
         ...request.headers,
-        authorization: `Bearer ${gateway.key}`,
+        ...gateway.headers,
         "idempotency-key": idempotencyKey,
         "ringback-fetch-safe": "1",
       },
