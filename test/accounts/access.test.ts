@@ -361,10 +361,12 @@ test("a limited key is refused by every route but a few", async () => {
     if (status !== (allowed === "P" ? 401 : 403)) letIn.push(`${method} ${path}`);
   }
   expect(letIn.sort()).toEqual([
+    "GET /graphql",
     "GET /v1/catalogue",
     "GET /v1/me",
     "GET /v1/socket",
     "GET /v1/transactions/:transaction_id",
+    "POST /graphql",
     "POST /v1/callbacks/:contract/all",
     "POST /v1/callbacks/:cti",
   ]);

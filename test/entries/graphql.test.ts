@@ -55,6 +55,11 @@ test("the schema holds what the key may call, and follows its settings", async (
   expect(await fields()).toEqual([["transaction", job], [job]]);
   const forTenant = await clientOf(app.client.api_key).schema({ "ringback-tenant": tenant.id });
   expect(Object.keys(forTenant.getMutationType().getFields())).toEqual([job]);
+  await app.declare("other.v1.0");
+  const callbacks = [`${app.code}.other.v1`];
+  const limited = clientOf((await ok("POST", `/v1/clients/${app.client.id}/keys`, OPERATOR, { callbacks })).api_key);
+  expect(Object.keys((await limited.schema()).getMutationType().getFields())).toEqual([job.replace("job", "other")]);
+  expect(codes(await limited.ask(`mutation { ${job} { name } }`))).toEqual(["not_found"]);
   await tenant.uninstall(app);
   expect(await fields()).toEqual([["transaction"], []]);
   expect(codes(await ask(`mutation { ${job} { name } }`))).toEqual(["not_found"]);

@@ -1,10 +1,12 @@
 // Other people's contracts, each taken the whole way that a user would take it.
 import { cpSync, existsSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { getNamedType, isObjectType } from "graphql";
 import { expect, test } from "vitest";
 import { sampleOf } from "../../src/cli/mock/sample.ts";
 import { parseStored } from "../../src/core/json/json.ts";
 import { canonical } from "../../src/schema/equality.ts";
+import { graphqlClient } from "../support/clients/graphql.ts";
 import { commandLine, realGateway, run } from "../support/node.ts";
 
 const folder = resolve(process.env.RINGBACK_CONFORMANCE_DIR ?? "none", "contracts");
@@ -21,11 +23,40 @@ async function newProject() {
     expect(code, `ringback ${args.join(" ")}: ${stderr.slice(0, 2000)}`).toBe(0);
     return stdout;
   };
-  return { app, ...shell, succeed };
+  return { gateway, app, ...shell, succeed };
+}
+
+function selectionOf(type, depth) {
+  const named = getNamedType(type);
+  if (!isObjectType(named)) return "";
+  const fields = depth > 0 ? Object.values(named.getFields()) : [];
+  return `{ __typename ${fields.map((field) => field.name + selectionOf(field.type, depth - 1)).join(" ")} }`;
+}
+
+/** The contract makes a valid schema, whose first mutations reach the mock. */
+async function callInGraphql(gateway, key) {
+  const { ask, schema } = graphqlClient(gateway.url, key);
+  const mutations = (await schema()).getMutationType().getFields();
+  const { items } = parseStored((await gateway.api("GET", "/v1/catalogue?limit=10", key)).text);
+  for (const { alias, request } of items) {
+    const { type, args } = mutations[alias];
+    const { errors = [] } = await ask(
+      `mutation ($in: ${args[0].type}) { ${alias}(input: $in) ${selectionOf(type, 2)} }`,
+      {
+        in: request?.schema ? sampleOf(request.schema).payload : request?.examples?.[0],
+      },
+    );
+    expect
+      .soft(
+        errors.filter(({ extensions }) => extensions.code !== "declared_error"),
+        alias,
+      )
+      .toEqual([]);
+  }
 }
 
 /** From a contract that is declared, through its types, its mock and a call of each callback, to applying it again. */
-async function goThrough({ app, cwd, write, start, succeed }) {
+async function goThrough({ gateway, app, cwd, write, start, succeed }) {
   await succeed("export", "--out", "ringback.yaml");
   expect(await succeed("apply")).toContain("Applied no changes");
 
@@ -61,6 +92,7 @@ async function goThrough({ app, cwd, write, start, succeed }) {
     if (request?.schema) expectType('["request"]', payloads[0]);
   }
   expect.soft(failures).toEqual([]);
+  await callInGraphql(gateway, app.client.api_key);
 
   // Not a .d.ts, whose faults tsc could skip.
   await succeed("types", "--out", "callbacks.ts");
