@@ -95,7 +95,7 @@ export function noteIgnoredHeaders(caller: Caller, answer: Response): Response {
 const LIST_ELEMENT = /(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g;
 
 /** By RFC 7240, only a preference's first mention counts, an empty value is no value, and parameters follow a ";". */
-function prefersAsync(header: string | null): boolean {
+export function prefersAsync(header: string | null): boolean {
   const first = header?.match(LIST_ELEMENT)?.find((element) => /^\s*respond-async\s*($|[=;])/i.test(element));
   return first !== undefined && /^[^=;]*(=\s*(""\s*)?)?($|;)/.test(first);
 }
