@@ -4,6 +4,7 @@ import { BoundedMap, type Stamp, stamp } from "../core/cache.ts";
 import { chunks } from "../core/chunks.ts";
 import { shortIdOf } from "../core/cti.ts";
 import type { Page } from "../core/http/page.ts";
+import { parseStored } from "../core/json/json.ts";
 import { describeBytes, MIB, SECOND } from "../core/limits.ts";
 import { type Failure, Problem } from "../core/problem.ts";
 import { ALIAS, MAX_ALIASES_ASKED } from "../routing/aliases.ts";
@@ -51,7 +52,7 @@ async function readCatalogue(ask: Asker, query: URLSearchParams): Promise<{ item
   let chars = 0;
   for (let pages = 0; pages < MAX_PAGES && chars <= MAX_CHARS; pages++) {
     const text = await read(ask, `/v1/catalogue?${query}`);
-    const page: Page<CatalogueItem> = JSON.parse(text);
+    const page = parseStored<Page<CatalogueItem>>(text);
     items.push(...page.items);
     chars += text.length;
     if (page.next_cursor === null) return { items, chars };

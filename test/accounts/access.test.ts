@@ -35,6 +35,7 @@ const ACCESS = `
   GET /graphql key
   POST /graphql key
   GET /v1/apps/:code/tunnel OV
+  POST /mcp key
   GET / public
   GET /embed/ public
   GET /assets/:asset public

@@ -16,64 +16,73 @@ const data = resolve(process.env.RINGBACK_CONFORMANCE_DIR ?? "none");
 const filesIn = (folder, pattern) =>
   existsSync(data) ? readdirSync(join(data, folder), { recursive: true }).filter((name) => pattern.test(name)) : [];
 
-test.skipIf(!existsSync(data))("a schema of any draft keeps its verdicts as arguments, and as a result takes all that is valid", () => {
-  const faults = [];
-  let count = 0;
-  for (const file of filesIn("", /draft(4|6|7|2019-09|2020-12)\/[^/]+\.json$/).filter((name) => !/remotes|output/.test(name))) {
-    const $schema = DRAFT_URIS[/draft(\d+)[^/]*\/[^/]+$/.exec(file)[1]];
-    for (const group of parseStored(readFileSync(join(data, file), "utf8"))) {
-      const schema = typeof group.schema === "boolean" ? group.schema : { $schema, ...group.schema };
-      let declared;
-      try {
-        declared = buildValidator(compileSchema(schema).plan);
-      } catch {
-        // It could not be declared.
-        continue;
-      }
-      const wrapped = (purpose) => {
-        const defs = new Map();
-        const payload = portableSchema(schema, purpose, defs).schema;
-        return { properties: { payload }, $defs: Object.fromEntries(defs) };
-      };
-      const asArguments = buildValidator(compileSchema(wrapped("arguments")).plan);
-      const asResult = new AjvJsonSchemaValidator().getValidator(JSON.parse(JSON.stringify(wrapped("result"))));
-      for (const { data: payload, description } of group.tests) {
-        const text = JSON.stringify({ payload });
-        const isValid = declared(payload, text.length).length === 0;
-        if (isValid !== (asArguments({ payload }, text.length).length === 0)) faults.push(`${file}: ${description}`);
-        if (isValid && !asResult(JSON.parse(text)).valid) faults.push(`${file}: ${description}, as a result`);
-        count++;
+test.skipIf(!existsSync(data))(
+  "a schema of any draft keeps its verdicts as arguments, and as a result takes all that is valid",
+  () => {
+    const faults = [];
+    let count = 0;
+    for (const file of filesIn("", /draft(4|6|7|2019-09|2020-12)\/[^/]+\.json$/).filter(
+      (name) => !/remotes|output/.test(name),
+    )) {
+      const $schema = DRAFT_URIS[/draft(\d+)[^/]*\/[^/]+$/.exec(file)[1]];
+      for (const group of parseStored(readFileSync(join(data, file), "utf8"))) {
+        const schema = typeof group.schema === "boolean" ? group.schema : { $schema, ...group.schema };
+        let declared;
+        try {
+          declared = buildValidator(compileSchema(schema).plan);
+        } catch {
+          // It could not be declared.
+          continue;
+        }
+        const wrapped = (purpose) => {
+          const defs = new Map();
+          const payload = portableSchema(schema, purpose, defs).schema;
+          return { properties: { payload }, $defs: Object.fromEntries(defs) };
+        };
+        const asArguments = buildValidator(compileSchema(wrapped("arguments")).plan);
+        const asResult = new AjvJsonSchemaValidator().getValidator(JSON.parse(JSON.stringify(wrapped("result"))));
+        for (const { data: payload, description } of group.tests) {
+          const text = JSON.stringify({ payload });
+          const isValid = declared(payload, text.length).length === 0;
+          if (isValid !== (asArguments({ payload }, text.length).length === 0)) faults.push(`${file}: ${description}`);
+          if (isValid && !asResult(JSON.parse(text)).valid) faults.push(`${file}: ${description}, as a result`);
+          count++;
+        }
       }
     }
-  }
-  expect(faults).toEqual([]);
-  expect(count).toBeGreaterThan(1000);
-});
+    expect(faults).toEqual([]);
+    expect(count).toBeGreaterThan(1000);
+  },
+);
 
-test.skipIf(!existsSync(data))("every operation of real contracts is a tool that the official client can call", { timeout: 300_000 }, async () => {
-  const gateway = await realGateway();
-  for (const file of filesIn("contracts", /\.(json|yaml)$/).filter((name) => !name.includes("common"))) {
-    const app = await gateway.newApp();
-    const shell = commandLine({ RINGBACK_URL: gateway.url, RINGBACK_KEY: app.vendor.api_key });
-    expect((await shell.ringback(["import", join(data, "contracts", file), "--publish"])).code).toBe(0);
-    const { callbacks } = parseStored((await app.portal("GET", "/manifest?format=json")).text);
-    const mock = await shell.start(["mock", "--port", "0"], /Mocking .* at \S+\n/);
-    await app.portal("POST", "/handlers", { url: mock.output.match(/at (\S+)\n/)[1] });
-    const tenant = await gateway.newTenant();
-    await tenant.install(app);
-    const { tools, call } = await connectMcp((path, init) => fetch(gateway.url + path, init), tenant.key);
-    expect(tools).toHaveLength(callbacks.length);
-    for (const { id, request } of callbacks) {
-      const stem = toolName(app, id.split(`~${app.code}.`)[1].replace(/\.\d+$/, ""));
-      // An over-long name is cut, and ends with a suffix.
-      const tool = tools.find(({ name }) => name === stem);
-      if (!tool && stem.length > 64) continue;
-      const payload = request?.examples?.[0] ?? (request?.schema ? sampleOf(request.schema).payload : {});
-      const isWrapped = tool.inputSchema.required?.includes("payload") && !request.schema?.properties?.payload;
-      const { isError, text } = await call(tool.name, isWrapped ? { payload } : payload);
-      // A contract may declare nothing but errors.
-      if (isError) expect.soft(text, `${file} ${id}`).toMatch(/^The app answered with its error/);
+test.skipIf(!existsSync(data))(
+  "every operation of real contracts is a tool that the official client can call",
+  { timeout: 300_000 },
+  async () => {
+    const gateway = await realGateway();
+    for (const file of filesIn("contracts", /\.(json|yaml)$/).filter((name) => !name.includes("common"))) {
+      const app = await gateway.newApp();
+      const shell = commandLine({ RINGBACK_URL: gateway.url, RINGBACK_KEY: app.vendor.api_key });
+      expect((await shell.ringback(["import", join(data, "contracts", file), "--publish"])).code).toBe(0);
+      const { callbacks } = parseStored((await app.portal("GET", "/manifest?format=json")).text);
+      const mock = await shell.start(["mock", "--port", "0"], /Mocking .* at \S+\n/);
+      await app.portal("POST", "/handlers", { url: mock.output.match(/at (\S+)\n/)[1] });
+      const tenant = await gateway.newTenant();
+      await tenant.install(app);
+      const { tools, call } = await connectMcp((path, init) => fetch(gateway.url + path, init), tenant.key);
+      expect(tools).toHaveLength(callbacks.length);
+      for (const { id, request } of callbacks) {
+        const stem = toolName(app, id.split(`~${app.code}.`)[1].replace(/\.\d+$/, ""));
+        // An over-long name is cut, and ends with a suffix.
+        const tool = tools.find(({ name }) => name === stem);
+        if (!tool && stem.length > 64) continue;
+        const payload = request?.examples?.[0] ?? (request?.schema ? sampleOf(request.schema).payload : {});
+        const isWrapped = tool.inputSchema.required?.includes("payload") && !request.schema?.properties?.payload;
+        const { isError, text } = await call(tool.name, isWrapped ? { payload } : payload);
+        // A contract may declare nothing but errors.
+        if (isError) expect.soft(text, `${file} ${id}`).toMatch(/^The app answered with its error/);
+      }
+      await mock.stop();
     }
-    await mock.stop();
-  }
-});
+  },
+);

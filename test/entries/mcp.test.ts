@@ -1,7 +1,20 @@
 import { describe, expect, test } from "vitest";
 import { newAuthenticator } from "../support/authenticator.ts";
 import { connectMcp, toolCall, toolName } from "../support/clients/mcp.ts";
-import { ASYNC, api, eventually, expectProblem, newApp, newTenant, OPERATOR, ok, PUBLIC_URL, payloadsOf, send, unique } from "../support/gateway.ts";
+import {
+  ASYNC,
+  api,
+  eventually,
+  expectProblem,
+  newApp,
+  newTenant,
+  OPERATOR,
+  ok,
+  PUBLIC_URL,
+  payloadsOf,
+  send,
+  unique,
+} from "../support/gateway.ts";
 
 const BIG = "9007199254740993";
 const ORDER = {
@@ -60,27 +73,33 @@ describe.for(["auto", "legacy"])("the official client, negotiating %s", (mode) =
     await expect(call("no_such_v1", {})).rejects.toMatchObject({ code: -32602 });
     expect(payloadsOf(await handler.received())).toEqual([{ id: 7 }]);
 
-    expect(await call(name, { id: 8 })).toMatchObject({ isError: true, text: expect.stringMatching(/409 \(Sold out\)\.\n\{"left":0\}/) });
+    expect(await call(name, { id: 8 })).toMatchObject({
+      isError: true,
+      text: expect.stringMatching(/409 \(Sold out\)\.\n\{"left":0\}/),
+    });
     expect((await call(name, { id: 9 })).text).toMatch(/^handler_error[\s\S]*may have been carried out/);
   });
 });
 
-test.for(["2025-03-26", "2025-06-18", "2025-11-25"])("plain JSON-RPC of %s keeps every digit", async (protocolVersion) => {
-  const { handler, post, name } = await serving(ORDER, { body: `{"payload":{"total":${BIG}}}` });
-  const params = { protocolVersion, capabilities: {}, clientInfo: { name: "curl", version: "8" } };
-  const { body } = await post({ jsonrpc: "2.0", id: 0, method: "initialize", params });
-  expect(body.result).toMatchObject({ protocolVersion, capabilities: { tools: {} } });
-  const headers = { "mcp-protocol-version": protocolVersion };
-  expect((await post({ jsonrpc: "2.0", method: "notifications/initialized" }, headers)).status).toBe(202);
-  const called = toolCall(name, `{"note":"a,\\"}:","_ringback":{"idempotency_key":"k"},"id":${BIG}}`);
-  for (const answer of [await post(called, headers), await post(called, headers)]) {
-    expect(answer.body.result.content[0].text).toBe(`{"total":${BIG}}`);
-    expect(answer.text).toContain(`"structuredContent":{"total":${BIG}}`);
-  }
-  expect((await handler.received()).map(({ body }) => body)).toEqual([
-    expect.stringContaining(`"payload":{"note":"a,\\"}:","id":${BIG}}`),
-  ]);
-});
+test.for(["2025-03-26", "2025-06-18", "2025-11-25"])(
+  "plain JSON-RPC of %s keeps every digit",
+  async (protocolVersion) => {
+    const { handler, post, name } = await serving(ORDER, { body: `{"payload":{"total":${BIG}}}` });
+    const params = { protocolVersion, capabilities: {}, clientInfo: { name: "curl", version: "8" } };
+    const { body } = await post({ jsonrpc: "2.0", id: 0, method: "initialize", params });
+    expect(body.result).toMatchObject({ protocolVersion, capabilities: { tools: {} } });
+    const headers = { "mcp-protocol-version": protocolVersion };
+    expect((await post({ jsonrpc: "2.0", method: "notifications/initialized" }, headers)).status).toBe(202);
+    const called = toolCall(name, `{"note":"a,\\"}:","_ringback":{"idempotency_key":"k"},"id":${BIG}}`);
+    for (const answer of [await post(called, headers), await post(called, headers)]) {
+      expect(answer.body.result.content[0].text).toBe(`{"total":${BIG}}`);
+      expect(answer.text).toContain(`"structuredContent":{"total":${BIG}}`);
+    }
+    expect((await handler.received()).map(({ body }) => body)).toEqual([
+      expect.stringContaining(`"payload":{"note":"a,\\"}:","id":${BIG}}`),
+    ]);
+  },
+);
 
 test("bad requests and batches get an error that says why", async () => {
   const { app, post, name } = await serving(ORDER, { payload: { total: 1 } });
@@ -120,7 +139,12 @@ test("bad requests and batches get an error that says why", async () => {
 test("what is no object is wrapped, and XML is a string", async () => {
   const xsd = '<schema xmlns="http://www.w3.org/2001/XMLSchema"><element name="n" type="int"/></schema>';
   const schema = { type: "array", items: { anyOf: [{ type: "integer" }, { $ref: "#" }] } };
-  const { app, handler, connect, name } = await serving({ request: { schema }, responses: [{ status: 200, schema }, { status: 204 }] }, { payload: [[1]] }, { status: 204 }, { payload: "<n>2</n>" });
+  const { app, handler, connect, name } = await serving(
+    { request: { schema }, responses: [{ status: 200, schema }, { status: 204 }] },
+    { payload: [[1]] },
+    { status: 204 },
+    { payload: "<n>2</n>" },
+  );
   await app.declare("xml.v1.0", { request: { xsd }, responses: [{ status: 200, xsd }] });
   const { call } = await connect();
   expect((await call(name, { payload: [1, [2]] })).structuredContent).toEqual({ payload: [[1]] });
@@ -135,10 +159,20 @@ test("what is no object is wrapped, and XML is a string", async () => {
 });
 
 test("a call can ask for a page, name a contract's app, and be stored", async () => {
-  const paged = (app) => ({ id: `cti.a.p.acgw.callback.v2.0~${app.code}.order.v1.0`, responses: [{ status: 200, schema: {} }] });
-  const { app, tenant, handler, connect, name } = await serving(paged, { payload: [1], envelope: { paging: { after: "c2" } } });
+  const paged = (app) => ({
+    id: `cti.a.p.acgw.callback.v2.0~${app.code}.order.v1.0`,
+    responses: [{ status: 200, schema: {} }],
+  });
+  const { app, tenant, handler, connect, name } = await serving(paged, {
+    payload: [1],
+    envelope: { paging: { after: "c2" } },
+  });
   const contract = `a.p.${unique("rate")}.v1`;
-  await ok("POST", "/v1/contracts", OPERATOR, { id: `cti.a.p.acgw.callback.v1.0~${contract}.0`, name: "Rate", request: {} });
+  await ok("POST", "/v1/contracts", OPERATOR, {
+    id: `cti.a.p.acgw.callback.v1.0~${contract}.0`,
+    name: "Rate",
+    request: {},
+  });
   const other = await newApp();
   for (const one of [app, other]) {
     await one.portal("PATCH", "", { implements: [contract] });
@@ -187,7 +221,9 @@ test("an agent with a limited key gets a link for the connection's user, and the
   expect((await unlimited.call(name, { id: 1 })).text).toMatch(/^forbidden.*limited key/);
 
   const client = await ok("POST", "/v1/clients", OPERATOR, { name: "Agent", tenant_id: tenant.id });
-  const { api_key } = await ok("POST", `/v1/clients/${client.id}/keys`, OPERATOR, { callbacks: [`${app.code}.order.v1`] });
+  const { api_key } = await ok("POST", `/v1/clients/${client.id}/keys`, OPERATOR, {
+    callbacks: [`${app.code}.order.v1`],
+  });
   expectProblem(await api("POST", "/v1/approvers", api_key, { user: "ann" }), 403, "forbidden");
   const nameless = await connectMcp(send, api_key);
   expect((await nameless.call(name, { id: 1 })).text).toMatch(/Ringback-User[\s\S]*No argument/);
@@ -195,7 +231,10 @@ test("an agent with a limited key gets a link for the connection's user, and the
 
   const { tools, call } = await connectMcp(send, api_key, { "ringback-user": "ann" });
   expect(tools.map((tool) => tool.name)).toEqual([name, "ringback-outcome"]);
-  const [held, unwanted] = [(await call(name, { id: 1 })).structuredContent, (await call(name, { id: 2 })).structuredContent];
+  const [held, unwanted] = [
+    (await call(name, { id: 1 })).structuredContent,
+    (await call(name, { id: 2 })).structuredContent,
+  ];
   const outcome = ({ transaction_id }) => call("ringback-outcome", { transaction_id });
   expect((await outcome(held)).structuredContent.status).toBe("awaiting_approval");
   expect(await handler.received()).toEqual([]);
@@ -203,7 +242,10 @@ test("an agent with a limited key gets a link for the connection's user, and the
   await ok("POST", `${pathOf(unwanted.approval_url)}/reject`);
   await eventually(async () => {
     expect((await outcome(held)).structuredContent).toMatchObject({ status: "succeeded", payload: { total: 5 } });
-    expect(await outcome(unwanted)).toMatchObject({ isError: true, text: expect.stringMatching(/rejected[\s\S]*Nothing was done/) });
+    expect(await outcome(unwanted)).toMatchObject({
+      isError: true,
+      text: expect.stringMatching(/rejected[\s\S]*Nothing was done/),
+    });
   });
   expect(payloadsOf(await handler.received())).toEqual([{ id: 1 }]);
   expect((await outcome({ transaction_id: "none" })).text).toMatch(/^not_found/);

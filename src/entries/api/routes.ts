@@ -52,6 +52,7 @@ import { trialRoutes } from "../../webhooks/trial-routes.ts";
 import { tenantTunnelRoute } from "../../webhooks/tunnel-route.ts";
 import { connectRoutes } from "../connect/routes.ts";
 import { graphqlRoutes } from "../graphql/routes.ts";
+import { mcpRoutes } from "../mcp/routes.ts";
 import { socketRoutes } from "../socket/routes.ts";
 import { schemaRoutes } from "./published-schemas.ts";
 
@@ -85,6 +86,7 @@ const serviceRoutes: Route[] = [
 export const ROUTES: Record<string, Route[]> = {
   Calls: [...callRoutes, callAllRoute, ...socketRoutes, ...graphqlRoutes],
   gRPC: connectRoutes,
+  MCP: mcpRoutes,
   Approval: allApprovalRoutes,
   Catalogue: catalogueRoutes,
   Events: [...eventRoutes, ...eventTypeRoutes],

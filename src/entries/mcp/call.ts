@@ -36,7 +36,11 @@ export async function callTool(
   if (mediaTypeOf(answer.headers) === "application/problem+json") {
     const lacksUser = callback.approval && passed["ringback-user"] === undefined;
     const lacksApp = apps && apps.length > 1 && addressing.app === undefined;
-    const whenInvalid = lacksApp ? `Call again with ${OPTIONS}.app set to one of: ${apps.join(", ")}.` : lacksUser ? NO_USER : undefined;
+    const whenInvalid = lacksApp
+      ? `Call again with ${OPTIONS}.app set to one of: ${apps.join(", ")}.`
+      : lacksUser
+        ? NO_USER
+        : undefined;
     const payloadPointer = tool.wrapsArguments ? "/payload" : "";
     return refusalOf(answer, { payloadPointer, isRepeatable: callback.idempotent, whenInvalid });
   }

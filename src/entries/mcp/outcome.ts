@@ -48,7 +48,8 @@ export const OUTCOME_TOOL: Tool = {
 const argumentsShape = z.strictObject({ transaction_id: z.string().max(200) });
 
 const REMARKS: Record<string, string> = {
-  awaiting_approval: "The user has not approved it yet. Do not make the call again: ask for its outcome once they have.",
+  awaiting_approval:
+    "The user has not approved it yet. Do not make the call again: ask for its outcome once they have.",
   pending: "It is on its way to the app. Do not make the call again: ask for its outcome in a few seconds.",
 };
 

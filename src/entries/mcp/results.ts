@@ -64,7 +64,10 @@ export function faultLines({ code, errors = [] }: Failure, payloadPointer = ""):
   return errors.map(({ pointer, message }) => `- ${root + pointer || "as a whole"}: ${message}`);
 }
 
-export function refusal(problem: Failure, { transactionId, payloadPointer, isRepeatable, whenInvalid }: Circumstances = {}): CallToolResult {
+export function refusal(
+  problem: Failure,
+  { transactionId, payloadPointer, isRepeatable, whenInvalid }: Circumstances = {},
+): CallToolResult {
   const { code, detail, errors, retry_after_seconds } = problem;
   return failure(
     [

@@ -75,7 +75,8 @@ function toolFor({ isAsync }: Connection, offered: Offered): CallbackTool {
 /** A cursor is a name, so that a callback which comes or goes between two pages moves no other. */
 async function listTools(connection: Connection, cursor: string | undefined): Promise<ListToolsResult> {
   const after = cursor === undefined ? "" : CURSOR.exec(cursor)?.[1];
-  if (after === undefined) throw new ProtocolError(ProtocolErrorCode.InvalidParams, "The cursor is not from tools/list.");
+  if (after === undefined)
+    throw new ProtocolError(ProtocolErrorCode.InvalidParams, "The cursor is not from tools/list.");
   const all = (await offeredTo(connection.ask, connection.headers["ringback-tenant"])).filter(isForAgents);
   const rest = all.filter(({ name }) => name > after).sort((a, b) => (a.name < b.name ? -1 : 1));
   const tools: Tool[] = [];

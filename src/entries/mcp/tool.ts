@@ -90,7 +90,8 @@ function canBeArguments(schema: JsonObject): boolean {
   const keywords = Object.keys(schema).filter((keyword) => !["title", "description", "examples"].includes(keyword));
   const names = [...Object.keys(schema.properties ?? {}), ...((schema.required as string[]) ?? [])];
   if (names.includes(OPTIONS) || keywords.some((keyword) => NOT_AT_ROOT.includes(keyword))) return false;
-  if (schema.type !== undefined) return [schema.type].flat().every((type) => type === "object" || type === "null") && schema.type !== "null";
+  if (schema.type !== undefined)
+    return [schema.type].flat().every((type) => type === "object" || type === "null") && schema.type !== "null";
   return keywords.length === 0 || keywords.some((keyword) => ABOUT_OBJECTS.includes(keyword));
 }
 
