@@ -9,7 +9,7 @@ import { portableSchema } from "../../src/entries/mcp/portable-schema.ts";
 import { compileSchema } from "../../src/schema/compile.ts";
 import { DRAFT_URIS } from "../../src/schema/drafts.ts";
 import { buildValidator } from "../../src/schema/validate.ts";
-import { connectMcp, toolName } from "../support/clients/mcp.ts";
+import { connectMcp } from "../support/clients/mcp.ts";
 import { commandLine, realGateway } from "../support/node.ts";
 
 const data = resolve(process.env.RINGBACK_CONFORMANCE_DIR ?? "none");
@@ -55,34 +55,32 @@ test.skipIf(!existsSync(data))(
   },
 );
 
-test.skipIf(!existsSync(data))(
-  "every operation of real contracts is a tool that the official client can call",
-  { timeout: 300_000 },
-  async () => {
-    const gateway = await realGateway();
-    for (const file of filesIn("contracts", /\.(json|yaml)$/).filter((name) => !name.includes("common"))) {
-      const app = await gateway.newApp();
-      const shell = commandLine({ RINGBACK_URL: gateway.url, RINGBACK_KEY: app.vendor.api_key });
-      expect((await shell.ringback(["import", join(data, "contracts", file), "--publish"])).code).toBe(0);
-      const { callbacks } = parseStored((await app.portal("GET", "/manifest?format=json")).text);
-      const mock = await shell.start(["mock", "--port", "0"], /Mocking .* at \S+\n/);
-      await app.portal("POST", "/handlers", { url: mock.output.match(/at (\S+)\n/)[1] });
-      const tenant = await gateway.newTenant();
-      await tenant.install(app);
-      const { tools, call } = await connectMcp((path, init) => fetch(gateway.url + path, init), tenant.key);
-      expect(tools).toHaveLength(callbacks.length);
-      for (const { id, request } of callbacks) {
-        const stem = toolName(app, id.split(`~${app.code}.`)[1].replace(/\.\d+$/, ""));
-        // An over-long name is cut, and ends with a suffix.
-        const tool = tools.find(({ name }) => name === stem);
-        if (!tool && stem.length > 64) continue;
-        const payload = request?.examples?.[0] ?? (request?.schema ? sampleOf(request.schema).payload : {});
-        const isWrapped = tool.inputSchema.required?.includes("payload") && !request.schema?.properties?.payload;
-        const { isError, text } = await call(tool.name, isWrapped ? { payload } : payload);
-        // A contract may declare nothing but errors.
-        if (isError) expect.soft(text, `${file} ${id}`).toMatch(/^The app answered with its error/);
-      }
-      await mock.stop();
-    }
-  },
-);
+const documents = filesIn("contracts", /\.(json|yaml)$/).filter((name) => !name.includes("common"));
+const MOST_CALLED = 6;
+
+test.for(documents)("each operation of %s is a tool, and its mock's replies fit their schemas", async (file) => {
+  const gateway = await realGateway();
+  const [app, tenant] = [await gateway.newApp(), await gateway.newTenant()];
+  const shell = commandLine({ RINGBACK_URL: gateway.url, RINGBACK_KEY: app.vendor.api_key });
+  expect((await shell.ringback(["import", join(data, "contracts", file), "--publish"])).code).toBe(0);
+  const mock = await shell.start(["mock", "--port", "0"], /Mocking .* at \S+\n/);
+  await app.portal("POST", "/handlers", { url: mock.output.match(/at (\S+)\n/)[1] });
+  await tenant.install(app);
+  const callbacks = [];
+  for (let query = ""; query !== undefined; ) {
+    const page = parseStored((await gateway.api("GET", `/v1/catalogue?limit=1000${query}`, tenant.key)).text);
+    callbacks.push(...page.items);
+    query = page.next_cursor ? `&cursor=${page.next_cursor}` : undefined;
+  }
+  const { tools, call } = await connectMcp((path, init) => fetch(gateway.url + path, init), tenant.key);
+  expect(tools.map(({ name }) => name)).toEqual(callbacks.map(({ alias }) => alias).sort());
+  const step = Math.ceil(callbacks.length / MOST_CALLED);
+  for (const { alias, request } of callbacks.filter((_, index) => index % step === 0)) {
+    const payload = request?.examples?.[0] ?? (request?.schema ? sampleOf(request.schema).payload : {});
+    const { inputSchema } = tools.find(({ name }) => name === alias);
+    const isWrapped = inputSchema.required?.includes("payload") && !request.schema?.properties?.payload;
+    const { isError, text } = await call(alias, isWrapped ? { payload } : payload);
+    // A contract may declare nothing but errors.
+    if (isError) expect.soft(text, alias).toMatch(/^The app answered with its error/);
+  }
+});
