@@ -2,7 +2,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { AmqpSettings, BridgeSettings, MqttSettings } from "../../core/bridge/settings-shape.ts";
 import { Connection, hasCode } from "../connection.ts";
 import { note, print } from "../output.ts";
-import { openAmqp } from "./amqp/broker.ts";
 import type { Broker, Incoming, Needs } from "./broker.ts";
 import { Inward, problemOf } from "./inward/inward.ts";
 import { openMqtt } from "./mqtt/broker.ts";
@@ -42,7 +41,10 @@ export async function runBridge(gateway: Connection, { mqtt, amqp }: BridgeSetti
   const links: Link[] = [];
   const start = async (): Promise<void> => {
     if (mqtt) links.push(await link(bridge, "MQTT", mqtt, (needs) => openMqtt(mqtt, needs)));
-    if (amqp) links.push(await link(bridge, "AMQP", amqp, (needs) => openAmqp(amqp, needs)));
+    if (amqp)
+      links.push(
+        await link(bridge, "AMQP", amqp, async (needs) => (await import("./amqp/broker.ts")).openAmqp(amqp, needs)),
+      );
     await Promise.all(links.map(({ served }) => served));
     await Promise.allSettled(outward.map((route) => warnOfRivals(bridge.gatewayFor(route), route)));
     const urls = brokers.map(({ url }) => url);

@@ -198,6 +198,36 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
     await eventually(() => expect(notes.messages.at(-1).text).toBe('"waited"'));
   });
 
+  test("the manual's example runs, and a key that is refused loses no message", async () => {
+    const { gateway, broker, app, cli, publish, request, subscribe } = await world();
+    await app.declare("note.v1.0");
+    const handler = await app.addHandler({}, { payload: "hello" });
+    cli.write(
+      "bridge.yaml",
+      `mqtt:
+  url: ${broker.url}
+  dead_letter: ringback/dead
+  inward:
+    - { from: shop/greet, call: acme.shop.greet.v1 }
+    - { from: shop/orders/+, event: order.created }
+  outward:
+    - { app: acme.shop, serves: [note.v1], to: shop/notes, key: "\${VENDOR_KEY}" }`,
+    );
+    const dead = await subscribe("ringback/dead/#");
+    const first = await cli.start(["bridge"], /Bridging/);
+    await first.waitFor(/warning: The handler .* also serves note.v1/);
+    expect(JSON.parse((await request("shop/greet", '{"name": "world"}')).text).payload).toBe("hello");
+
+    await gateway.ok("DELETE", `/v1/clients/${app.client.id}`, gateway.adminToken);
+    await eventually(async () => expect((await app.call("absent.v1", {})).status).toBe(401));
+    await publish("shop/greet", '"waited"');
+    await first.waitFor(/Messages wait, since the gateway answers unauthorized/);
+    await first.stop();
+    await cli.start(["bridge", "--key", app.vendor.api_key], /Bridging/);
+    expect(payloadsOf(await handler.receive(2))[1]).toBe("waited");
+    expect(dead.messages).toEqual([]);
+  });
+
   test("TLS and a password get in, and what the broker refuses is told", async () => {
     const files = commandLine();
     const file = (name) => join(files.cwd, name);
