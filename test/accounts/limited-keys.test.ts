@@ -2,6 +2,7 @@ import { env, exports } from "cloudflare:workers";
 import { createHash, createHmac } from "node:crypto";
 import { expect, test } from "vitest";
 import { unseal } from "../../src/core/crypto/seal.ts";
+import { CHAIN_HEADERS } from "../../src/outbound/peer.ts";
 import {
   ASYNC,
   api,
@@ -137,6 +138,15 @@ test("a client can begin with a limited key, for a platform contract and for a c
   expectProblem(await api("POST", "/v1/approvers", client.api_key, { user: "ann" }), 403, "forbidden", /limited/);
   await ok("POST", `${new URL(held.body.approval_url).pathname}/reject`);
   await eventually(async () => expect(await status()).not.toBe("awaiting_approval"));
+});
+
+test("a peer's limited key passes on only the calls that it names", async () => {
+  const { app, callbacks } = await limitedTo("read.v1");
+  const { api_key } = await ok("POST", "/v1/clients", OPERATOR, { name: "Peer", peer: true, callbacks });
+  const { via, requestId, timeout } = CHAIN_HEADERS;
+  const chain = { [via]: "http://127.0.0.1:1", [requestId]: crypto.randomUUID(), [timeout]: "5000" };
+  expect((await app.call("read.v1", {}, chain, api_key)).status).toBe(200);
+  expectProblem(await app.call("wipe.v1", {}, chain, api_key), 404, "not_found");
 });
 
 test("a limit that names nothing, or is not for a client, is refused", async () => {

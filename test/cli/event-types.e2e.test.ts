@@ -44,3 +44,16 @@ test("event types are applied without an app, imported, exported, and type the S
   write("tsconfig.json", readFileSync("templates/tsconfig.json"));
   expect((await run("tsc", ["--pretty", "false"], { cwd })).stdout).toBe("");
 });
+
+test("a limited key gets the types of its callbacks and no events, and can call them", async () => {
+  const { url, adminToken, ok, newApp } = await realGateway();
+  const app = await newApp();
+  for (const name of ["read.v1.0", "wipe.v1.0"]) await app.declare(name);
+  await app.addHandler();
+  const callbacks = [`${app.code}.read.v1`];
+  const { api_key } = await ok("POST", "/v1/clients", adminToken, { name: "Agent", callbacks });
+  const { ringback } = commandLine({ RINGBACK_URL: url, RINGBACK_KEY: api_key });
+  const { stdout } = await ringback(["types", "--remote", "--out", "-"]);
+  expect([stdout.includes(".read.v1"), stdout.includes(".wipe.v1")]).toEqual([true, false]);
+  expect(await ringback(["call", callbacks[0]])).toMatchObject({ code: 0 });
+});
