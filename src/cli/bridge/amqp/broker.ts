@@ -54,11 +54,20 @@ export async function openAmqp(settings: AmqpSettings, needs: Needs): Promise<Br
   }
   stayConnected().catch((error) => closing.signal.aborted || needs.onFatal(error));
 
+  // An answer sent to one of these would be taken for a new message, a dead letter or a call.
+  const ownQueues = [
+    ...needs.intakes.map(({ from }) => from),
+    ...needs.deadLetters,
+    ...settings.outward.flatMap(({ to, exchange }) => (exchange ? [] : to)),
+  ];
   return {
     get replyAddress() {
       return session.ended.aborted ? undefined : session.replyAddress;
     },
-    faultOfReplyTo: (replyTo) => (isIntact(replyTo) ? undefined : "is not UTF-8 text"),
+    faultOfReplyTo(replyTo) {
+      if (ownQueues.includes(replyTo)) return "is one of the bridge's own queues";
+      return isIntact(replyTo) ? undefined : "is not UTF-8 text";
+    },
     publish: (address, message, how) => session.publish(address, message, how),
     close() {
       closing.abort();
