@@ -45,27 +45,20 @@ export async function startHandler(
   return { url: `http://127.0.0.1:${port}/`, port, kill: () => server.close().closeAllConnections() };
 }
 
-export interface Dev {
-  port: number;
-  /** SIGKILL, for the command and its workerd. */
+export interface Running {
+  output(): string;
+  /** SIGKILL, for the command and what it started. */
   kill(): Promise<void>;
 }
 
-/** A real `ringback dev`, or `ringback serve`, in a process group of its own. */
-export async function startDev(
-  data: string,
-  port = 0,
-  more: { cli?: string; entry?: string; serve?: boolean; env?: Record<string, string> } = {},
-): Promise<Dev> {
+/** A real `ringback` command in a process group of its own, once it has printed `ready`. */
+export async function startCli(
+  args: string[],
+  ready: RegExp,
+  more: { cli?: string; env?: Record<string, string> } = {},
+): Promise<Running> {
   const cli = more.cli ?? fileURLToPath(new URL("../src/cli/main.ts", import.meta.url));
-  const production = more.serve && { RINGBACK_MASTER_KEY: "the master key of a throwaway gateway" };
-  const env = { ...process.env, RINGBACK_ADMIN_TOKEN: OPERATOR, ...production, ...more.env };
-  const command = more.serve ? ["serve", "--allow-network", "127.0.0.1/32"] : ["dev"];
-  const entry = more.entry ? ["--entry", more.entry] : [];
-  const child = spawn(process.execPath, [cli, ...command, "--port", String(port), "--data", data, ...entry], {
-    env,
-    detached: true,
-  });
+  const child = spawn(process.execPath, [cli, ...args], { env: { ...process.env, ...more.env }, detached: true });
   const exited = once(child, "exit");
   const killGroup = (): void => {
     if (child.exitCode === null && child.signalCode === null) process.kill(-(child.pid as number), "SIGKILL");
@@ -77,16 +70,35 @@ export async function startDev(
       if (output.length < 100_000) output += chunk;
     });
   }
-  const ready = /ready at http:\/\/[\w.]+:(\d+)/;
   if (!(await until(() => ready.test(output) || child.exitCode !== null, 60_000)) || !ready.test(output))
     throw new Error(output);
   return {
-    port: Number(ready.exec(output)?.[1]),
+    output: () => output,
     async kill() {
       killGroup();
       await exited;
     },
   };
+}
+
+export interface Dev extends Running {
+  port: number;
+}
+
+/** A real `ringback dev`, or `ringback serve`. */
+export async function startDev(
+  data: string,
+  port = 0,
+  more: { cli?: string; entry?: string; serve?: boolean; env?: Record<string, string> } = {},
+): Promise<Dev> {
+  const production = more.serve && { RINGBACK_MASTER_KEY: "the master key of a throwaway gateway" };
+  const env = { RINGBACK_ADMIN_TOKEN: OPERATOR, ...production, ...more.env };
+  const command = more.serve ? ["serve", "--allow-network", "127.0.0.1/32"] : ["dev"];
+  const entry = more.entry ? ["--entry", more.entry] : [];
+  const ready = /ready at http:\/\/[\w.]+:(\d+)/;
+  const args = [...command, "--port", String(port), "--data", data, ...entry];
+  const running = await startCli(args, ready, { cli: more.cli, env });
+  return { ...running, port: Number(ready.exec(running.output())?.[1]) };
 }
 
 const agent = new Agent({ keepAlive: true });

@@ -1,5 +1,6 @@
 // Shows that a 202 is kept through crashes and failing stores. `--short` is the version that CI runs.
 // `--serve` runs `ringback serve` in place of `ringback dev`.
+// `--only gateway`, `--only mosquitto` or `--only rabbitmq` makes that part alone; the last two are the bridge's.
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
@@ -17,12 +18,15 @@ import {
   startHandler,
   until,
 } from "../harness.ts";
+import { killedInTurn } from "./bridge/killed-in-turn.ts";
+import { mosquittoRig } from "./bridge/mosquitto-rig.ts";
+import { rabbitMqRig } from "./bridge/rabbitmq-rig.ts";
 import { changeSettings } from "./changing-settings.ts";
 import { flakyReceiver } from "./flaky-receiver.ts";
 import { calls, events } from "./sources.ts";
 
 const { values: options } = parseArgs({
-  options: { short: { type: "boolean" }, serve: { type: "boolean" }, seed: { type: "string", default: "1" } },
+  options: { short: { type: "boolean" }, serve: { type: "boolean" }, seed: { type: "string", default: "1" }, only: { type: "string", multiple: true } },
 });
 const { serve } = options;
 const SEED = Number(options.seed);
@@ -140,9 +144,27 @@ async function hangingNeighbour(kind: Kind): Promise<Finding> {
   };
 }
 
-// Events go to tenants' endpoints, which `serve` never lets be on loopback.
-const kinds: Kind[] = serve ? ["calls"] : ["calls", "events"];
+async function gatewayAlone(): Promise<Finding[]> {
+  // Events go to tenants' endpoints, which `serve` never lets be on loopback.
+  const kinds: Kind[] = serve ? ["calls"] : ["calls", "events"];
+  const findings: Finding[] = [];
+  for (const kind of kinds) findings.push(await killedGateway(kind, kind === "calls" ? 100_000 : 20_000));
+  for (const run of [failingStores, hangingNeighbour]) for (const kind of kinds) findings.push(await run(kind));
+  return findings;
+}
+
+const trial = options.short ? { messages: 600, rounds: 1, serve } : { messages: MESSAGES, rounds: 2, serve };
+const PARTS = new Map<string, () => Promise<Finding[]>>([
+  ["gateway", gatewayAlone],
+  ["mosquitto", async () => [await killedInTurn("Mosquitto", mosquittoRig, trial)]],
+  ["rabbitmq", async () => [await killedInTurn("RabbitMQ", rabbitMqRig, trial)]],
+]);
+
+const parts = (options.only ?? (options.short ? ["gateway"] : [...PARTS.keys()])).map((name) => {
+  const part = PARTS.get(name);
+  if (!part) throw new Error(`--only takes ${[...PARTS.keys()].join(", ")}; not "${name}".`);
+  return part;
+});
 const findings: Finding[] = [];
-for (const kind of kinds) findings.push(await killedGateway(kind, kind === "calls" ? 100_000 : 20_000));
-for (const run of [failingStores, hangingNeighbour]) for (const kind of kinds) findings.push(await run(kind));
+for (const part of parts) findings.push(...(await part()));
 report(findings);

@@ -20,7 +20,7 @@ export interface Source {
 }
 
 /** As a careful client does: repeats a request under its key until it has a 202. */
-async function accepted<Body>(
+export async function accepted<Body>(
   number: number,
   request: (headers: Record<string, string>) => Promise<Answer>,
 ): Promise<Body> {
