@@ -26,7 +26,12 @@ import { flakyReceiver } from "./flaky-receiver.ts";
 import { calls, events } from "./sources.ts";
 
 const { values: options } = parseArgs({
-  options: { short: { type: "boolean" }, serve: { type: "boolean" }, seed: { type: "string", default: "1" }, only: { type: "string", multiple: true } },
+  options: {
+    short: { type: "boolean" },
+    serve: { type: "boolean" },
+    seed: { type: "string", default: "1" },
+    only: { type: "string", multiple: true },
+  },
 });
 const { serve } = options;
 const SEED = Number(options.seed);

@@ -50,6 +50,7 @@ export async function killedInTurn(
   { messages, rounds, serve }: Trial,
 ): Promise<Finding> {
   const began = Date.now();
+  const seconds = (): number => Math.round((Date.now() - began) / 1000);
   const [inward, outward] = [new Tally(), new Tally()];
   let deadLetters = 0;
   const rig = await startRig((place, body) => (place === "dead" ? deadLetters++ : outward.arrive(Number(body))));
@@ -86,22 +87,23 @@ export async function killedInTurn(
     accepted(number, (key) => outwardApp.call(String(number), { ...key, prefer: "respond-async" })),
   );
 
-  const crashes = [
-    rig.crash,
-    async () => {
+  const crashes = Object.entries({
+    [name]: rig.crash,
+    async "the bridge"() {
       await bridge.kill();
       bridge = await startBridge();
     },
-    async () => {
+    async "the gateway"() {
       await dev.kill();
       dev = await startDev(data, dev.port, { serve });
     },
-  ];
+  });
   const turns = Array.from({ length: rounds }, () => crashes).flat();
   let killsUnderLoad = 0;
-  for (const [index, crash] of turns.entries()) {
+  for (const [index, [victim, crash]] of turns.entries()) {
     if (!(await whileArriving(() => inward.arrived >= (messages * (index + 1)) / (turns.length + 2)))) break;
     if (inward.missing > 0) killsUnderLoad++;
+    console.error(`${seconds()} s: killing ${victim}, with ${inward.arrived} in and ${outward.arrived} out`);
     await crash();
   }
   const isWhole = await whileArriving(() =>
@@ -121,7 +123,7 @@ export async function killedInTurn(
       "inwards, became a second call": inward.secondCalls,
       "dead letters": deadLetters,
       ...outward.figures("outwards"),
-      seconds: (Date.now() - began) / 1000,
+      seconds: seconds(),
     },
   };
 }

@@ -5,11 +5,11 @@ import { openAmqp } from "../../../src/cli/bridge/amqp/broker.ts";
 import { Refused } from "../../../src/cli/bridge/broker.ts";
 import { hasRabbitMq, RABBITMQ_PASSWORD, startRabbitMq } from "../../support/brokers/rabbitmq.ts";
 import { amqpClient } from "../../support/clients/amqp.ts";
-import { eventually, unique } from "../../support/node.ts";
+import { commandLine, eventually, payloadsOf, realGateway, unique } from "../../support/node.ts";
 
 let rabbit;
 beforeAll(async () => {
-  if (hasRabbitMq) rabbit = await startRabbitMq(["max_message_size = 2000000"]);
+  if (hasRabbitMq) rabbit = await startRabbitMq(["max_message_size = 200000"]);
 }, 180_000);
 afterAll(() => rabbit?.stop());
 
@@ -100,7 +100,7 @@ describe.skipIf(!hasRabbitMq)("the AMQP adapter", () => {
       [{ to: "key", exchange: "amq.topic" }, {}, /"amq.topic" has no queue for "key"/],
       [{ to: "key", exchange: "absent" }, {}, /no exchange 'absent'/],
       [{ to: full }, {}, /may be full/],
-      [{ to: good }, { body: Buffer.alloc(2_000_001) }, /larger than/],
+      [{ to: good }, { body: Buffer.alloc(200_001) }, /larger than/],
       [{ to: good }, { id: "x".repeat(256) }, /longer than 255/],
     ];
     const check = async ([address, message, reason]) => {
@@ -116,13 +116,13 @@ describe.skipIf(!hasRabbitMq)("the AMQP adapter", () => {
     expect((await client.next(good)).deliveryMode).toBe(2);
   });
 
-  it("keeps a dead letter whose headers are too long, or whose queue was deleted", async () => {
+  it("keeps a dead letter whose queue was deleted", async () => {
     const client = await amqpClient(rabbit.url);
     const [made, owned] = [unique("dead"), await client.newQueue({ maxLength: 9 })];
     const { publish } = await adapter({ deadLetters: [made, owned] });
     await client.channel.deleteQueue(made);
-    await publish({ to: made }, { properties: { long: "x".repeat(70_000), short: "y" } });
-    expect((await client.next(made)).headers).toEqual({ short: "y", "ringback-headers-left-out": "1" });
+    await publish({ to: made });
+    expect((await client.next(made)).text).toBe("{}");
     await client.channel.assertQueue(made, { durable: true });
   });
 
@@ -192,5 +192,81 @@ describe.skipIf(!hasRabbitMq)("the AMQP adapter", () => {
     await held;
     await reported(/\nup$/);
     expect(await client.waiting(outward)).toBe(1);
+  });
+});
+
+/** A gateway, a client of the broker, and a bridge between them with the routes that `routesFor` gives. */
+async function bridged(routesFor) {
+  const [gateway, client] = [await realGateway(), await amqpClient(rabbit.url)];
+  const app = await gateway.newApp();
+  await app.declare("greet.v1.0");
+  const [queue, dead] = [await client.newQueue(), unique("dead")];
+  const cli = commandLine({ RINGBACK_URL: gateway.url, RINGBACK_KEY: gateway.adminToken, AMQP_URL: rabbit.url });
+  const routes = await routesFor({ app, queue, client, call: `${app.code}.greet.v1` });
+  cli.write("bridge.yaml", `amqp:\n  url: \${AMQP_URL}\n  dead_letter: ${dead}\n  ${routes}\n`);
+  const bridge = await cli.start(["bridge"], /Bridging/);
+  expect(bridge.output).not.toContain(RABBITMQ_PASSWORD);
+  return { app, client, queue, dead, bridge };
+}
+
+describe.skipIf(!hasRabbitMq)("ringback bridge with RabbitMQ", () => {
+  it("makes calls of messages, answers them, and keeps those that are refused", async () => {
+    const { app, client, queue, dead, bridge } = await bridged(
+      ({ queue, call }) => `inward: [{ from: ${queue}, call: ${call} }]`,
+    );
+    const handler = await app.addHandler({}, { payload: { text: "Hello" } });
+
+    const body = '{"name":"Ada","big":9007199254740993}';
+    const reply = await client.request(queue, body, { messageId: "one" });
+    expect(JSON.parse(reply.text)).toEqual({ text: "Hello" });
+    expect(reply.headers["ringback-status"]).toBe("200");
+    const replyTo = await client.newQueue();
+    await client.send(queue, body, { messageId: "one", replyTo, correlationId: "again" });
+    expect(await client.next(replyTo)).toMatchObject({
+      text: reply.text,
+      correlationId: "again",
+      headers: { "idempotent-replayed": "true" },
+    });
+    expect((await handler.received()).map((request) => request.body)).toEqual([expect.stringContaining(body)]);
+
+    const bytes = Buffer.of(0xff, 0, 1);
+    await client.send(queue, bytes, { messageId: "two", expiration: 60_000, userId: "ringback", headers: { a: "b" } });
+    const letter = await client.next(dead);
+    expect(letter).toMatchObject({ content: bytes, messageId: "two", deliveryMode: 2, headers: { a: "b" } });
+    expect([letter.expiration, letter.userId]).toEqual([undefined, undefined]);
+    expect(JSON.parse(letter.headers["ringback-problem"]).code).toBe("malformed_request");
+
+    // The problem does not fit beside these headers.
+    await client.send(queue, "{", { headers: { long: "x".repeat(65_000) } });
+    expect(await client.next(dead)).toMatchObject({ text: "{", headers: { "ringback-omitted": "properties" } });
+
+    await client.send(queue, { name: "Gone" }, { replyTo: "a-queue-that-has-gone" });
+    expect(payloadsOf(await handler.receive(2))[1]).toEqual({ name: "Gone" });
+    await bridge.stop();
+    expect([await client.waiting(queue), await client.waiting(dead)]).toEqual([0, 0]);
+  });
+
+  it("publishes calls, and waits for the confirmation or for a reply", async () => {
+    const orders = unique("orders");
+    const { app, client, queue } = await bridged(async ({ app, queue }) => {
+      await app.declare("order.v1.0");
+      const asked = `{ app: ${app.code}, serves: [greet.v1], to: ${queue}, reply: true }`;
+      return `outward: [${asked}, { app: ${app.code}, serves: [order.v1], exchange: amq.topic, to: ${orders} }]`;
+    });
+
+    const answer = app.call("greet.v1", { name: "Ada" });
+    const { text, replyTo, correlationId, expiration } = await client.next(queue);
+    expect([text, Number(expiration) > 0]).toEqual(['{"name":"Ada"}', true]);
+    await client.send(replyTo, { text: "Hello" }, { correlationId });
+    expect(await answer).toMatchObject({ status: 200, body: { text: "Hello" } });
+
+    expect((await app.call("order.v1", { number: 1 })).body).toMatchObject({ handler_status: 503 });
+    await client.channel.bindQueue(queue, "amq.topic", orders);
+    expect((await app.call("order.v1", { number: 2 })).status).toBe(200);
+    expect(await client.next(queue)).toMatchObject({
+      text: '{"number":2}',
+      deliveryMode: 2,
+      messageId: expect.any(String),
+    });
   });
 });

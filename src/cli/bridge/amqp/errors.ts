@@ -1,3 +1,4 @@
+export const CONTENT_TOO_LARGE = 311;
 export const ACCESS_REFUSED = 403;
 export const NOT_FOUND = 404;
 

@@ -52,28 +52,6 @@ export function faultOf({ properties, contentType, replyTo, correlation, id }: M
   return size > HEADERS_BYTES ? `The headers are longer than ${HEADERS_BYTES} bytes` : undefined;
 }
 
-/**
- * Leaves out what AMQP cannot carry, and counts the headers that went. A refused message stays in its queue until
- * its dead letter is published, so that must always be possible.
- */
-export function cutToFit(message: Message): Message {
-  if (faultOf(message) === undefined) return message;
-  const isOurs = ([name]: [string, string]): number => Number(name.startsWith("ringback-"));
-  const headers = Object.entries(message.properties).sort((a, b) => isOurs(b) - isOurs(a) || sizeOf(a) - sizeOf(b));
-  let room = HEADERS_BYTES - SHORT_STRING_BYTES;
-  const kept = headers.filter((header) => {
-    const fits = isShortString(header[0]) && sizeOf(header) <= room;
-    if (fits) room -= sizeOf(header);
-    return fits;
-  });
-  return {
-    ...message,
-    properties: { ...Object.fromEntries(kept), "ringback-headers-left-out": String(headers.length - kept.length) },
-    contentType: intact(message.contentType),
-    replyTo: intact(message.replyTo),
-  };
-}
-
 export function toAmqp(message: Message, expiresInMs: number | undefined): Options.Publish {
   return {
     persistent: true,

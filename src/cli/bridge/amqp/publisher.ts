@@ -1,6 +1,7 @@
 import type { ChannelModel, ConfirmChannel, Options } from "amqplib";
-import { type Address, Refused } from "../broker.ts";
-import { reasonOf } from "./errors.ts";
+import { type Address, Refused, TooLarge } from "../broker.ts";
+import { Slots } from "../patience.ts";
+import { CONTENT_TOO_LARGE, reasonOf, replyCodeOf } from "./errors.ts";
 
 const MOST_CHANNELS = 64;
 
@@ -14,23 +15,16 @@ export class Unroutable extends Refused {}
 export class Publisher {
   readonly #connection: ChannelModel;
   readonly #idle = new Set<ConfirmChannel>();
-  readonly #waiting: (() => void)[] = [];
-  #busy = 0;
+  readonly #slots = new Slots(MOST_CHANNELS);
 
   constructor(connection: ChannelModel) {
     this.#connection = connection;
   }
 
-  async publish(address: Address, body: Buffer, options: Options.Publish): Promise<void> {
-    if (this.#busy < MOST_CHANNELS) this.#busy++;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    try {
-      await this.#publishOn(this.#takeIdle() ?? (await this.#open()), address, body, options);
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#busy--;
-    }
+  publish(address: Address, body: Buffer, options: Options.Publish): Promise<void> {
+    return this.#slots.run(async () =>
+      this.#publishOn(this.#takeIdle() ?? (await this.#open()), address, body, options),
+    );
   }
 
   #takeIdle(): ConfirmChannel | undefined {
@@ -58,7 +52,9 @@ export class Publisher {
         refusal = new Refused(`The broker would not take a message for "${to}". Its queue may be full`);
       },
       error: (error: Error) => {
-        refusal = new Refused(`The broker refused a message for "${to}": ${reasonOf(error)}`);
+        // RabbitMQ says it in words, under a code that means other things too.
+        const isTooLarge = replyCodeOf(error) === CONTENT_TOO_LARGE || /message size \d+ is larger/.test(error.message);
+        refusal = new (isTooLarge ? TooLarge : Refused)(`The broker refused a message for "${to}": ${reasonOf(error)}`);
       },
       close: () => {
         isOpen = false;

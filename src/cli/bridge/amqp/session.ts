@@ -2,9 +2,9 @@ import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { type Channel, type ChannelModel, type ConsumeMessage, connect, credentials } from "amqplib";
 import type { AmqpSettings } from "../../../core/bridge/settings-shape.ts";
-import { type Address, type Intake, type Message, type Needs, type Publishing, Refused } from "../broker.ts";
+import { type Address, type Intake, type Message, type Needs, type Publishing, TooLarge } from "../broker.ts";
 import { NOT_FOUND, replyCodeOf } from "./errors.ts";
-import { cutToFit, faultOf, fromAmqp, toAmqp } from "./message.ts";
+import { faultOf, fromAmqp, toAmqp } from "./message.ts";
 import { Publisher, Unroutable } from "./publisher.ts";
 
 const HEARTBEAT_S = 20;
@@ -61,12 +61,11 @@ export class Session {
     if (this.ended.aborted || !publisher) throw new Error("There is no connection to the broker");
     if (this.#blockedBy !== undefined) throw new Error(`The broker takes no messages for now: ${this.#blockedBy}`);
     const isDirectReply = !address.exchange && address.to.startsWith(DIRECT_REPLY_TO);
-    const isDeadLetter = !address.exchange && this.#needs.deadLetters.includes(address.to);
-    const sent = isDeadLetter ? cutToFit(message) : message;
-    const fault = faultOf(sent);
-    if (fault) throw new Refused(fault);
-    const options = toAmqp(sent, how.expiresInMs);
-    options.mandatory = isDeadLetter || (how.needsReceiver && !isDirectReply);
+    const isDeadLetter = how.needsReceiver && !address.exchange && this.#needs.deadLetters.includes(address.to);
+    const fault = faultOf(message);
+    if (fault) throw new TooLarge(fault);
+    const options = toAmqp(message, how.expiresInMs);
+    options.mandatory = how.needsReceiver && !isDirectReply;
     try {
       await publisher.publish(address, message.body, options);
     } catch (error) {
@@ -175,6 +174,6 @@ export class Session {
 
 /** With a certificate and no user, the certificate says who it is. With neither, amqplib is RabbitMQ's guest. */
 function credentialsFor(username: string | undefined, password: string | undefined, hasCertificate: boolean) {
-  if (username !== undefined || password !== undefined) return credentials.plain(username ?? "guest", password ?? "");
+  if (username !== undefined) return credentials.plain(username, password ?? "");
   return hasCertificate ? credentials.external() : undefined;
 }
