@@ -1,5 +1,7 @@
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
+import { createServer as createTlsServer } from "node:tls";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { openAmqp } from "../../../src/cli/bridge/amqp/broker.ts";
 import { Refused } from "../../../src/cli/bridge/broker.ts";
@@ -45,9 +47,9 @@ async function adapter({ queues = [], deadLetters = [], concurrency = 16, ...set
 }
 
 /** A way to the broker whose present connections can fall silent. */
-async function unreliableLink() {
+async function unreliableLink(serverFor = createServer) {
   const sockets = [];
-  const server = createServer((near) => {
+  const server = serverFor((near) => {
     const far = connect(rabbit.port, "127.0.0.1");
     near.pipe(far).pipe(near);
     sockets.push(...[near, far].map((socket) => socket.on("error", () => {})));
@@ -89,6 +91,18 @@ describe.skipIf(!hasRabbitMq)("the AMQP adapter", () => {
       expect(message).toMatch(reason);
       expect(message).not.toContain(RABBITMQ_PASSWORD);
     }
+  });
+
+  it("checks the broker's certificate, and shows its own", async () => {
+    const request = "req -x509 -newkey ed25519 -nodes -keyout - -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+    const pem = execFileSync("openssl", request.split(" "), { encoding: "utf8", stdio: "pipe" });
+    const tls = { ca: pem, cert: pem, key: pem };
+    const { port } = await unreliableLink((serve) => createTlsServer({ ...tls, requestCert: true }, serve));
+    const url = `amqps://127.0.0.1:${port}`;
+    await expect(adapter({ url })).rejects.toThrow(/self-signed/);
+    await expect(adapter({ url, tls: { ca: pem } })).rejects.toThrow(/cannot be used/);
+    const { publish } = await adapter({ url, tls });
+    await expect(publish({ to: "absent" })).rejects.toThrow(/no queue/);
   });
 
   it("refuses each message that no queue takes, and none of those beside it", async () => {
@@ -199,7 +213,7 @@ describe.skipIf(!hasRabbitMq)("the AMQP adapter", () => {
 async function bridged(routesFor) {
   const [gateway, client] = [await realGateway(), await amqpClient(rabbit.url)];
   const app = await gateway.newApp();
-  await app.declare("greet.v1.0");
+  await app.declare("greet.v1.0", { request: {}, responses: [{ status: 200, schema: {} }] });
   const [queue, dead] = [await client.newQueue(), unique("dead")];
   const cli = commandLine({ RINGBACK_URL: gateway.url, RINGBACK_KEY: gateway.adminToken, AMQP_URL: rabbit.url });
   const routes = await routesFor({ app, queue, client, call: `${app.code}.greet.v1` });
@@ -218,7 +232,7 @@ describe.skipIf(!hasRabbitMq)("ringback bridge with RabbitMQ", () => {
 
     const body = '{"name":"Ada","big":9007199254740993}';
     const reply = await client.request(queue, body, { messageId: "one" });
-    expect(JSON.parse(reply.text)).toEqual({ text: "Hello" });
+    expect(JSON.parse(reply.text).payload).toEqual({ text: "Hello" });
     expect(reply.headers["ringback-status"]).toBe("200");
     const replyTo = await client.newQueue();
     await client.send(queue, body, { messageId: "one", replyTo, correlationId: "again" });
@@ -258,7 +272,7 @@ describe.skipIf(!hasRabbitMq)("ringback bridge with RabbitMQ", () => {
     const { text, replyTo, correlationId, expiration } = await client.next(queue);
     expect([text, Number(expiration) > 0]).toEqual(['{"name":"Ada"}', true]);
     await client.send(replyTo, { text: "Hello" }, { correlationId });
-    expect(await answer).toMatchObject({ status: 200, body: { text: "Hello" } });
+    expect(await answer).toMatchObject({ status: 200, body: { payload: { text: "Hello" } } });
 
     expect((await app.call("order.v1", { number: 1 })).body).toMatchObject({ handler_status: 503 });
     await client.channel.bindQueue(queue, "amq.topic", orders);
