@@ -108,6 +108,7 @@ test("types come from the JSON Schema, and values pass through unchanged", async
       empty: object({}),
       either: { oneOf: [TEXT, object({ a: TEXT })] },
       map: object({ a: TEXT }, { additionalProperties: TEXT }),
+      pet: { $ref: "#/$defs/Pet" },
       deep: { $ref: "#/$defs/Deep" },
       loop: { $ref: "#/$defs/Loop" },
     },
@@ -115,6 +116,8 @@ test("types come from the JSON Schema, and values pass through unchanged", async
       required: ["id"],
       $defs: {
         Named: object({ name: TEXT }),
+        Pet: object({ kind: TEXT }, { required: ["kind"], discriminator: { propertyName: "kind" } }),
+        Cat: { allOf: [{ $ref: "#/$defs/Pet" }, object({ lives: TEXT })] },
         Deep: { type: "array", items: { $ref: "#/$defs/Deep" } },
         Loop: object({ again: { $ref: "#/$defs/Loop" } }, { required: ["again"] }),
       },
@@ -128,7 +131,7 @@ test("types come from the JSON Schema, and values pass through unchanged", async
   expect(fields.map(({ name, type }) => `${name}: ${type}`.replace(job, "")).join(", ")).toBe(
     "_2: String, id: BigInt!, small: Int, ratio: Float, first_name_2: String, first_name: String, _typename: String, " +
       "constructor: String, tags: [String!], next: _Input, both: _Input_Named, empty: JSON, either: JSON, map: JSON, " +
-      "deep: [[[JSON!]!]!], loop: _Input_Loop",
+      "pet: JSON, deep: [[[JSON!]!]!], loop: _Input_Loop",
   );
   expect(printType(built.getType(`${job}_Result_Named`))).toContain("age: Boolean\n  name: String");
 

@@ -163,17 +163,19 @@ export class Outliner {
     }
     if (properties.size === 0) return undefined;
     for (const key of required) add(String(key));
-    const isMap = (schema: JsonObject): boolean =>
+    // A discriminator brings in the properties of whichever schema it chooses.
+    const hasMore = (schema: JsonObject): boolean =>
+      isObject(schema.discriminator) ||
       [schema.patternProperties, schema.additionalProperties, schema.unevaluatedProperties].some(
         (one) => keysOf(one).length > 0,
       );
     const addsFields = (schema: JsonObject): boolean =>
-      isMap(schema) ||
+      hasMore(schema) ||
       [...keysOf(schema.properties), ...listOf(schema.required)].some((key) => !properties.has(String(key))) ||
       Object.values(schema.properties ?? {}).some((one) => one?.properties || one?.items || one?.$ref);
     const possible = branches.length > 0 ? partsOf({ anyOf: branches }, this.root.schema) : [];
     this.#steps += properties.size + possible.length;
-    const isOpen = parts.some(({ schema }) => isMap(schema)) || possible.some(addsFields);
+    const isOpen = parts.some(({ schema }) => hasMore(schema)) || possible.some(addsFields);
     return isOpen || this.#steps > MAX_STEPS ? undefined : properties;
   }
 }
