@@ -102,14 +102,14 @@ export async function killedInTurn(
   let killsUnderLoad = 0;
   for (const [index, [victim, crash]] of turns.entries()) {
     if (!(await whileArriving(() => inward.arrived >= (messages * (index + 1)) / (turns.length + 2)))) break;
-    if (inward.missing > 0) killsUnderLoad++;
+    if (inward.missing.length > 0) killsUnderLoad++;
     console.error(`${seconds()} s: killing ${victim}, with ${inward.arrived} in and ${outward.arrived} out`);
     await crash();
   }
   const isWhole = await whileArriving(() =>
-    [inward, outward].every((tally) => tally.accepted.size === messages && tally.missing === 0),
+    [inward, outward].every((tally) => tally.accepted.size === messages && tally.missing.length === 0),
   );
-  if (!isWhole) console.error(bridge.output());
+  if (!isWhole) console.error(bridge.output(), "Missing:", { inward: inward.missing, outward: outward.missing });
   await bridge.kill();
   await dev.kill();
   await rig.stop();

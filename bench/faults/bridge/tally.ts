@@ -16,8 +16,8 @@ export class Tally {
     return this.#arrivals.size;
   }
 
-  get missing(): number {
-    return [...this.accepted].filter((number) => !this.#arrivals.has(number)).length;
+  get missing(): number[] {
+    return [...this.accepted].filter((number) => !this.#arrivals.has(number));
   }
 
   get secondCalls(): number {
@@ -27,7 +27,7 @@ export class Tally {
   figures(way: string): Record<string, number> {
     return {
       [`${way}, accepted`]: this.accepted.size,
-      [`${way}, lost`]: this.missing,
+      [`${way}, lost`]: this.missing.length,
       [`${way}, duplicates`]: this.#duplicates,
     };
   }
