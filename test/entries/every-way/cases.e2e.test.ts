@@ -6,7 +6,11 @@ import { rpcCaller, WAYS } from "./ways.ts";
 
 const ANN = { name: "Ann" };
 const GREETING = { greeting: "Grüß dich" };
-const object = (name, rules) => ({ type: "object", required: [name], properties: { [name]: { type: "string", ...rules } } });
+const object = (name, rules) => ({
+  type: "object",
+  required: [name],
+  properties: { [name]: { type: "string", ...rules } },
+});
 const CONTRACT = {
   request: { schema: object("name", { minLength: 2 }) },
   responses: [{ status: 200, schema: object("greeting") }, { status: 404 }],
@@ -37,7 +41,10 @@ const CASES = {
     const { reply, id } = await call("greet", { name: "Žofie" }, { "ringback-user": "ann" });
     expect(reply).toEqual(GREETING);
     const sent = (await handler.received()).at(-1);
-    expect([payloadsOf([sent]), sent.headers["webhook-signature"]]).toEqual([[{ name: "Žofie" }], expect.stringMatching(/^v1,/)]);
+    expect([payloadsOf([sent]), sent.headers["webhook-signature"]]).toEqual([
+      [{ name: "Žofie" }],
+      expect.stringMatching(/^v1,/),
+    ]);
     expect(await app.logged(id)).toMatchObject({ status: "succeeded", user: "ann", caller: `client:${app.client.id}` });
     return 1;
   },
@@ -76,7 +83,9 @@ const CASES = {
     await has.install(app);
     const { id } = await call("greet", ANN, { "ringback-tenant": has.id });
     expect((await app.logged(id)).tenant_id).toBe(has.id);
-    expect((await call("greet", ANN, { "ringback-tenant": lacks.id })).code).toBe(hides ? "not_found" : "not_installed");
+    expect((await call("greet", ANN, { "ringback-tenant": lacks.id })).code).toBe(
+      hides ? "not_found" : "not_installed",
+    );
     return 1;
   },
 

@@ -25,7 +25,8 @@ export const rpcCaller = (port) => ({
   name: "caller",
   compatibilityDate: "2026-12-01",
   modules: true,
-  script: "export default { fetch: async (request, env) => Response.json(await env.RINGBACK.call(...(await request.json()))) };",
+  script:
+    "export default { fetch: async (request, env) => Response.json(await env.RINGBACK.call(...(await request.json()))) };",
   serviceBindings: { RINGBACK: { name: "ringback", entrypoint: "Gateway" } },
   unsafeDirectSockets: [{ host: "127.0.0.1", port }],
 });
@@ -103,7 +104,10 @@ const mcp = {
         result = await (await connectMcp(send, key, headers)).call(aliasOf(callback), payload);
       } catch (error) {
         if (/There is no tool/.test(error.message)) return { code: "not_found" };
-        return { code: /unauthorized|rate_limited/.exec(`${error.message} ${JSON.stringify(error.data)}`)?.[0] ?? String(error) };
+        return {
+          code:
+            /unauthorized|rate_limited/.exec(`${error.message} ${JSON.stringify(error.data)}`)?.[0] ?? String(error),
+        };
       }
       const { "ringback/code": code, "ringback/status": status, "ringback/transaction_id": id } = result._meta;
       if (result.isError) return code ? { code, id } : { declared: status, id };
@@ -152,7 +156,10 @@ async function bridged({ gateway }, key, protocol, settings, from, publisher) {
   const bridge = await cli.start(["bridge"], /Bridging/);
   return {
     async call(callback, payload, headers) {
-      const [text, properties] = await publisher.request(JSON.stringify(payload), { ...headers, "ringback-callback": callback });
+      const [text, properties] = await publisher.request(JSON.stringify(payload), {
+        ...headers,
+        "ringback-callback": callback,
+      });
       return outcomeOf(Number(properties["ringback-status"]), JSON.parse(text), properties["ringback-transaction"]);
     },
     async expectWaiting(callback, payload, code) {
@@ -174,7 +181,8 @@ const mqtt = {
   open(world, key, { url, port }) {
     const [topic, { request, publish }] = [unique("calls/"), mqttClients(port)];
     return bridged(world, key, "mqtt", { url, client_id: unique("bridge") }, topic, {
-      request: (text, properties) => request(topic, text, { properties }).then((answer) => [answer.text, answer.properties]),
+      request: (text, properties) =>
+        request(topic, text, { properties }).then((answer) => [answer.text, answer.properties]),
       publish: (text, properties) => publish(topic, text, { properties }),
     });
   },
