@@ -178,11 +178,17 @@ async function untilTheEnd(starting) {
 const mqtt = {
   isMissing: !hasMosquitto,
   prepare: () => untilTheEnd(startMosquitto()),
-  open(world, key, { url, port }) {
-    const [topic, { request, publish }] = [unique("calls/"), mqttClients(port)];
+  async open(world, key, { url, port }) {
+    const [topic, answerTopic, { subscribe, publish }] = [unique("calls/"), unique("answers/"), mqttClients(port)];
+    const answers = await subscribe(answerTopic);
     return bridged(world, key, "mqtt", { url, client_id: unique("bridge") }, topic, {
-      request: (text, properties) =>
-        request(topic, text, { properties }).then((answer) => [answer.text, answer.properties]),
+      // Not mosquitto_rr, which takes its payload as an argument, and so none of a megabyte.
+      async request(text, properties) {
+        const count = answers.messages.length + 1;
+        await publish(topic, text, { properties, "response-topic": answerTopic });
+        const answer = (await answers.receive(count)).at(-1);
+        return [answer.text, answer.properties];
+      },
       publish: (text, properties) => publish(topic, text, { properties }),
     });
   },
