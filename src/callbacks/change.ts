@@ -75,6 +75,7 @@ export async function prepareCandidate(
     rules: RULES_VERSION,
     revision: 1,
     created_at: now,
+    published_at: null,
     updated_at: now,
     deleted_at: null,
   };
@@ -106,9 +107,8 @@ export function planChange({ row, compiled, excess, warnings }: Candidate, histo
   const fields = changedFields(previous, row);
   if (previous.state !== "draft") checkPublishedChange(previous, row, fields);
   const action = fields.length > 0 ? "update" : "none";
-  const { revision } = previous;
-  // Or a draft could take the alias of a callback that was published before it.
-  const { created_at } = isBeingPublished ? row : previous;
+  const { created_at, revision } = previous;
+  const published_at = isBeingPublished ? row.updated_at : previous.published_at;
   const updated_at = action === "none" ? previous.updated_at : row.updated_at;
   const rules = previous.digest === row.digest ? previous.rules : row.rules;
   return {
@@ -117,7 +117,7 @@ export function planChange({ row, compiled, excess, warnings }: Candidate, histo
     previous,
     compiled: rules === row.rules ? compiled : undefined,
     warnings: rules === row.rules ? warnings : [...warnings, ...olderRulesWarning(row)],
-    row: { ...row, rules, settings, created_at, updated_at, revision: revision + 1 },
+    row: { ...row, rules, settings, created_at, published_at, updated_at, revision: revision + 1 },
   };
 }
 

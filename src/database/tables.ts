@@ -128,6 +128,8 @@ export const callbacks = sqliteTable(
     rules: integer().notNull().default(1),
     /** Of the examples in `contract`, and null without any. */
     examples_digest: text(),
+    /** Set where it began as a draft. Aliases go to callbacks in the order of their publishing. */
+    published_at: text(),
   },
   (table) => [primaryKey({ columns: [table.app_code, table.slug, table.major, table.minor] })],
 );

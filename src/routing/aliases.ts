@@ -41,7 +41,7 @@ async function readAliases(runtime: Runtime, names: string[]): Promise<Map<strin
     .from(callbacks)
     .where(and(isOfCandidateApp(stems), isAmong(stemOf(shortIdColumn), stems), ne(callbacks.state, "draft")))
     .groupBy(callbacks.app_code, callbacks.slug, callbacks.major)
-    .orderBy(sql`min(${callbacks.created_at})`, shortIdColumn);
+    .orderBy(sql`min(coalesce(${callbacks.published_at}, ${callbacks.created_at}))`, shortIdColumn);
   const aliases = new Map<string, string>();
   const taken = new Set<string>();
   for (const { id } of oldestFirst) {

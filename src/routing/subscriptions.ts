@@ -38,6 +38,7 @@ function targetOf(app: AppRow, handler: Handler, subscription: Subscription): Su
     digest: "",
     rules: RULES_VERSION,
     examples_digest: null,
+    published_at: null,
     revision: 1,
     created_at: handler.created_at,
     updated_at: handler.updated_at,

@@ -30,7 +30,10 @@ test("the older keeps a shared alias, through drafts, new minor versions and its
   expect(before["a.b_c.v1.0"]).toMatch(new RegExp(`^${start}_a_b_c_v1_[0-9a-f]{12}$`));
   expect(before[`${long}_one.v1.0`]).toHaveLength(64);
 
-  expect((await app.portal("PATCH", `/callbacks/${app.code}.a.b.c.v1.0`, { state: "published" })).status).toBe(200);
+  const draft = `/callbacks/${app.code}.a.b.c.v1.0`;
+  const { created_at } = (await app.portal("GET", draft)).body;
+  for (const changes of [{ state: "published" }, { timeout_ms: 1234 }])
+    expect((await app.portal("PATCH", draft, changes)).body).toMatchObject({ ...changes, created_at });
   await app.declare("a.b_c.v1.1");
   const after = await aliasesOf(app);
   expect(after).toMatchObject({ ...before, "a.b_c.v1.1": before["a.b_c.v1.0"] });

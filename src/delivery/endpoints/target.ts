@@ -26,6 +26,7 @@ export function targetOfEndpoint(
       digest: "",
       rules: RULES_VERSION,
       examples_digest: null,
+      published_at: null,
       revision: 1,
       created_at,
       updated_at,
