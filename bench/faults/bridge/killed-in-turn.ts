@@ -70,11 +70,11 @@ export async function killedInTurn(
 
   const arrived = (): number => inward.arrived + outward.arrived;
   async function whileArriving(isDone: () => boolean): Promise<boolean> {
-    for (let before = -1; arrived() > before; ) {
-      before = arrived();
-      if (await until(isDone, STALL_MS)) return true;
+    while (!isDone()) {
+      const before = arrived();
+      if (!(await until(() => isDone() || arrived() > before, STALL_MS))) return false;
     }
-    return false;
+    return true;
   }
   const sendAll = (tally: Tally, send: (number: number) => Promise<unknown>): Promise<void> =>
     inParallel(messages, 8, async (number) => {
@@ -115,7 +115,7 @@ export async function killedInTurn(
   await rig.stop();
   handler.kill();
   return {
-    name: `bridge: ${name}, the bridge and the gateway killed in turn with SIGKILL`,
+    name: `bridge: ${name}, the bridge and the gateway killed in turn with SIGKILL${rig.proviso ? ` (${rig.proviso})` : ""}`,
     holds: isWhole && killsUnderLoad === turns.length && deadLetters === 0 && inward.secondCalls === 0,
     figures: {
       "kills with messages under way": killsUnderLoad,

@@ -3,7 +3,7 @@ import { startMosquitto } from "../../../test/support/brokers/mosquitto.ts";
 import { type OnMessage, type Place, type Rig, WATCHED } from "./rig.ts";
 
 export async function mosquittoRig(onMessage: OnMessage): Promise<Rig> {
-  const broker = await startMosquitto();
+  const broker = await startMosquitto(["set_tcp_nodelay true"]);
   process.once("exit", () => void broker.kill());
   // The client itself repeats what was not confirmed, when it has reconnected.
   const client = await connectAsync(broker.url, {
@@ -16,18 +16,21 @@ export async function mosquittoRig(onMessage: OnMessage): Promise<Rig> {
   client.on("error", () => {}).on("message", (topic, body) => onMessage(topic as Place, body.toString()));
   await client.subscribeAsync(WATCHED, { qos: 1 });
 
-  // Mosquitto confirms a message just before it saves it, and a kill in between loses it whatever a bridge does.
-  // So this publisher pauses for a kill. The bridge does not, and still has messages under way in both directions.
+  // Mosquitto confirms a message before it saves it, and one that it can send at once is saved only with some later
+  // change. A kill before that loses it, unless the bridge has read it. So this publisher pauses for a kill, and has
+  // the broker save. The bridge does not pause, and still has messages under way in both directions.
   let crashing: Promise<void> | undefined;
   async function crash(): Promise<void> {
-    // The first is confirmed after all earlier messages, and the second is read only once those are saved.
-    for (const step of ["confirmed", "saved"]) await client.publishAsync("unread", step, { qos: 1 });
+    // A retained message counts as a change. The second is read only once the first, and all before it, are saved.
+    await client.publishAsync("unread", "save", { qos: 1, retain: true });
+    await client.publishAsync("unread", "saved", { qos: 1 });
     await broker.kill();
     await broker.start();
   }
 
   return {
     protocol: "mqtt",
+    proviso: "Mosquitto is made to save before each kill, since it confirms messages that it has not saved",
     url: broker.url,
     async publish(place, id, body) {
       await crashing;

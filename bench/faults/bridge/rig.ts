@@ -11,6 +11,8 @@ export type OnMessage = (place: Place, body: string) => void;
 export interface Rig {
   protocol: "mqtt" | "amqp";
   url: string;
+  /** What the rig spares the broker, for the report to say. */
+  proviso?: string;
   /** Repeats the message under its id until the broker has confirmed it. */
   publish(place: Place, id: string, body: string): Promise<void>;
   /** SIGKILL, and a new start on the same data. */

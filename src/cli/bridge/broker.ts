@@ -15,7 +15,7 @@ export interface Message {
 export interface Incoming extends Message {
   /** The topic that it was published to, or its routing key. */
   topic: string;
-  /** Aborts once the broker has taken the message back to send it again, as it does when a connection ends. */
+  /** Aborts once the broker has taken the message back to send it again, as an AMQP broker does when a connection ends. */
   withdrawn: AbortSignal;
 }
 

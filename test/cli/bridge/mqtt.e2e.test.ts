@@ -154,6 +154,29 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
     ]);
   });
 
+  test("messages that the bridge holds are each one call, whether a crashed broker has kept them or not", async () => {
+    const { gateway, broker, app, bridge, publish, request } = await world();
+    const handler = await app.addHandler({}, { payload: 1 });
+    const running = await bridge({ inward: [{ from: "in", call: "acme.shop.greet.v1" }] });
+    await gateway.stop();
+    await publish("in", '"saved"');
+    await running.waitFor(/Messages wait/);
+    // A retained message makes Mosquitto save. One that it sends at once does not.
+    await publish("unread", "save", {}, ["-r"]);
+    for (const payload of ['"forgotten"', '"twin"']) await publish("in", payload);
+    await pause(200);
+    await broker.kill();
+    await broker.start();
+    await running.waitFor(/Connected to the MQTT broker again/);
+    // These get the packet ids of the two that the broker forgot.
+    for (const payload of ['"new"', '"twin"']) await publish("in", payload);
+    await realGateway({ data: gateway.data, port: Number(new URL(gateway.url).port), handlers: gateway.handlers });
+    await handler.receive(5);
+    await request("in", '"last"');
+    await running.stop();
+    expect(payloadsOf(await handler.received()).sort()).toEqual(["forgotten", "last", "new", "saved", "twin", "twin"]);
+  });
+
   test("calls go out to the broker, and wait while it is away", async () => {
     const { broker, app, bridge, publish, request, subscribe } = await world();
     await app.declare("note.v1.0", { request: {}, retry: { max_attempts: 1 } });

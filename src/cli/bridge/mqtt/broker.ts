@@ -4,6 +4,7 @@ import { UsageError } from "../../errors.ts";
 import { type OpenBroker, Refused, TooLarge } from "../broker.ts";
 import { noteSeldom, pause } from "../patience.ts";
 import { Answerer } from "./answerer.ts";
+import { Held } from "./held.ts";
 import { hasOverlongText, propertiesOf } from "./packets.ts";
 import { RefusedSubscription, Session } from "./session.ts";
 import { faultOfTopic, replyTopicOf } from "./topics.ts";
@@ -14,7 +15,8 @@ const STEADY_MS = 5000;
 export const openMqtt: OpenBroker<MqttSettings> = async (settings, needs) => {
   const { default: library } = await import("mqtt");
   const closing = new AbortController();
-  let session = new Session(library, settings, needs);
+  const held = new Held();
+  let session = new Session(library, settings, needs, held);
   await session.open().catch((error) => {
     throw error instanceof UsageError ? error : new UsageError(`Cannot connect to ${settings.url}: ${error.message}.`);
   });
@@ -34,7 +36,7 @@ export const openMqtt: OpenBroker<MqttSettings> = async (settings, needs) => {
     }
   }
   async function reconnect(): Promise<boolean> {
-    session = new Session(library, settings, needs);
+    session = new Session(library, settings, needs, held);
     try {
       await session.open();
       return true;

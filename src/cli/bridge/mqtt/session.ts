@@ -1,10 +1,11 @@
-import { setMaxListeners } from "node:events";
+import { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { IClientPublishOptions, IConnackPacket, IPublishPacket, MqttClient } from "mqtt";
 import type { MqttSettings } from "../../../core/bridge/settings-shape.ts";
 import { UsageError } from "../../errors.ts";
 import { type Incoming, type Needs, Refused, TooLarge } from "../broker.ts";
 import { noteSeldom, Slots } from "../patience.ts";
+import { Held } from "./held.ts";
 import { messageOf, pubackOf } from "./packets.ts";
 import { overlap, replyTopicOf } from "./topics.ts";
 
@@ -31,16 +32,16 @@ export class Session {
   readonly #needs: Needs;
   readonly #client: MqttClient;
   readonly #connected: Promise<IConnackPacket>;
-  readonly #gone = new AbortController();
+  readonly #held: Held;
   readonly #unacknowledged: { messageId: number; isDone: boolean }[] = [];
   readonly #atQos0 = { count: 0, bytes: 0 };
   readonly #inFlight = new Set<(error: Error) => void>();
   #window = new Slots(1);
   #lastPubackCode = 0;
+  #isGone = false;
 
-  constructor(library: Library, settings: MqttSettings, needs: Needs) {
-    [this.#library, this.#settings, this.#needs] = [library, settings, needs];
-    setMaxListeners(0, this.#gone.signal);
+  constructor(library: Library, settings: MqttSettings, needs: Needs, held = new Held()) {
+    [this.#library, this.#settings, this.#needs, this.#held] = [library, settings, needs, held];
     const client = library.connect(settings.url, {
       ...settings.tls,
       protocolVersion: 5,
@@ -54,6 +55,9 @@ export class Session {
       properties: { sessionExpiryInterval: NEVER_EXPIRES, receiveMaximum: needs.concurrency },
     });
     this.#client = client;
+    held.newConnection();
+    // The library leaves Nagle's algorithm on, which holds a small packet back until the one before is answered.
+    if (client.stream instanceof Socket) client.stream.setNoDelay();
     // The library reads no packet until this calls back, not even a ping's answer, and then acknowledges the message
     // unless it is given an error. So it gets one at once, and the acknowledgement is written here, later.
     const acknowledgedLater = new Error("acknowledged later");
@@ -84,7 +88,7 @@ export class Session {
     );
     this.closed = new Promise((resolve) =>
       client.once("close", () => {
-        this.#gone.abort();
+        this.#isGone = true;
         client.end(true);
         for (const reject of this.#inFlight) reject(new Error("The connection has closed."));
         // Some errors are told just after the close.
@@ -94,7 +98,7 @@ export class Session {
   }
 
   get isGone(): boolean {
-    return this.#gone.signal.aborted;
+    return this.#isGone;
   }
 
   /** Resolves when connected and subscribed. */
@@ -132,14 +136,16 @@ export class Session {
   }
 
   #receive(packet: IPublishPacket): void {
-    const message: Incoming = { ...messageOf(packet), topic: packet.topic, withdrawn: this.#gone.signal };
+    // No message is ever withdrawn, since the broker may not send it again. Its answer goes out on the next connection.
+    const message: Incoming = { ...messageOf(packet), topic: packet.topic, withdrawn: new AbortController().signal };
     if (packet.qos === 0) {
       this.#receiveOnce(message, packet.length ?? 0);
       return;
     }
     const entry = { messageId: packet.messageId as number, isDone: false };
     this.#unacknowledged.push(entry);
-    this.#take(message).then(
+    const take = (): Promise<void> => this.#take(message);
+    this.#held.take(packet, take).then(
       () => {
         entry.isDone = true;
         this.#acknowledge();
@@ -148,7 +154,6 @@ export class Session {
     );
   }
 
-  /** The broker will not send it again, so it outlives the connection. Its answer goes out on the next. */
   #receiveOnce(message: Incoming, bytes: number): void {
     const waiting = this.#atQos0;
     const isFull = waiting.count >= MAX_WAITING_AT_QOS_0.count || waiting.bytes >= MAX_WAITING_AT_QOS_0.bytes;
@@ -158,7 +163,7 @@ export class Session {
     }
     waiting.count++;
     waiting.bytes += bytes;
-    this.#take({ ...message, withdrawn: new AbortController().signal })
+    this.#take(message)
       .catch(() => {})
       .finally(() => {
         waiting.count--;
@@ -185,8 +190,11 @@ export class Session {
 
   /** MQTT wants acknowledgements in the order in which the messages came. */
   #acknowledge(): void {
-    while (this.#unacknowledged[0]?.isDone && this.#client.stream.writable)
-      this.#client.stream.write(pubackOf(this.#unacknowledged.shift()?.messageId as number));
+    while (this.#unacknowledged[0]?.isDone && !this.#isGone && this.#client.stream.writable) {
+      const messageId = this.#unacknowledged.shift()?.messageId as number;
+      this.#client.stream.write(pubackOf(messageId));
+      this.#held.acknowledged(messageId);
+    }
   }
 
   /** Resolves when the broker has confirmed it, with whether anyone subscribes. */
