@@ -7,6 +7,23 @@ import { eventually, expectProblem, payloadsOf, realGateway, scratchFolder } fro
 
 const FOLDER = resolve("test/fixtures/stored");
 
+async function expectStillLimited(api, { limited: { key, transaction }, tenant }, othersTransaction) {
+  const headers = { "ringback-tenant": tenant, "ringback-user": "ann", "idempotency-key": "once" };
+  const call = (slug) => api("POST", `/v1/callbacks/pg.jump.${slug}.v1`, key, { password: "limited" }, headers);
+  expect((await call("guarded")).body.id).toBe(transaction);
+  expectProblem(await call("later"), 404, "not_found");
+  expect((await api("GET", `/v1/transactions/${transaction}`, key)).body.id).toBe(transaction);
+  expectProblem(await api("GET", `/v1/transactions/${othersTransaction}`, key), 404, "not_found");
+}
+
+async function expectStillBound(api, { sha256, id, boundKey, keys }, adminToken) {
+  const proved = (key) => api("GET", "/v1/me", key, undefined, { "proved-certificate": sha256 });
+  expect([(await proved()).body.key_id, (await proved(boundKey)).status]).toEqual([id, 200]);
+  expectProblem(await api("GET", "/v1/me", boundKey), 401, "unauthorized", /bound to a certificate/);
+  await api("DELETE", `${keys}/${id}`, adminToken);
+  for (const key of [undefined, boundKey]) expectProblem(await proved(key), 401, "unauthorized", /revoked/);
+}
+
 test.each(readdirSync(FOLDER).filter((name) => name.endsWith(".br")))(
   "%s opens whole, and its work goes on",
   async (name) => {
@@ -18,12 +35,20 @@ test.each(readdirSync(FOLDER).filter((name) => name.endsWith(".br")))(
     }
     expect(Object.keys(files).filter((path) => /r2.*blobs/.test(path))).not.toEqual([]);
     const entry = join(scratchFolder(), "entry.js");
-    const [worker, clock] = [resolve("src/worker.ts"), join(FOLDER, "back-in-time.ts")].map((path) =>
-      JSON.stringify(path),
-    );
+    const [worker, standing, clock] = [
+      resolve("src/worker.ts"),
+      resolve("src/core/http/standing.ts"),
+      join(FOLDER, "back-in-time.ts"),
+    ].map((path) => JSON.stringify(path));
     writeFileSync(
       entry,
-      `import { backBy } from ${clock}; export * from ${worker}; export { default } from ${worker};
+      `import { backBy } from ${clock}; export * from ${worker}; import worker from ${worker};
+     import { withStanding } from ${standing};
+     // In place of a handshake, whose private key the fixture does not keep.
+     export default { ...worker, fetch(request, ...rest) {
+       const certificate = request.headers.get("proved-certificate");
+       return worker.fetch(certificate ? withStanding(request, { certificate }) : request, ...rest);
+     } };
      export const { Ledger, Passkeys, Scheduler } = backBy(${Date.now() - made_at});`,
     );
     // Objects wake by their alarms before any request has come, and must not meet the old tables.
@@ -101,6 +126,8 @@ test.each(readdirSync(FOLDER).filter((name) => name.endsWith(".br")))(
       );
       expect(JSON.parse(body).data).toEqual({ password: "hooked" });
     }
+    if (known.limited) await expectStillLimited(api, known, repeat.headers.get("ringback-transaction"));
+    if (known.certificate) await expectStillBound(api, known.certificate, adminToken);
     expect(faults.mock.calls.flat().filter((line) => String(line).includes('"fault"'))).toEqual([]);
   },
 );
