@@ -7,8 +7,10 @@ import { decodeJwt } from "jose";
 import { afterEach, expect, test, vi } from "vitest";
 import worker from "../../src/worker.ts";
 import { testApi } from "../support/api.ts";
+import { toolCall, toolName } from "../support/clients/mcp.ts";
 import { advanceClock, api, expectProblem, newApp, OPERATOR, ok, PUBLIC_URL, unique } from "../support/gateway.ts";
 import { OWN_PAGE } from "../support/session.ts";
+import { openSocket } from "../support/socket.ts";
 
 afterEach(() => vi.useRealTimers());
 
@@ -241,4 +243,88 @@ test("another way in takes each credential but a session, and counts a call once
   const slow = bearer((await app.portal("POST", "/keys", { rate_per_second: 2 })).body.api_key);
   vi.useFakeTimers({ toFake: ["Date"] });
   for (const status of [200, 200, 429]) expect((await enqueue(slow)).status).toBe(status);
+});
+
+/** The path and body of a call of the app's callback with this name. */
+const REQUESTS = {
+  GraphQL: (app, name) => ["/graphql", { query: `mutation { ${toolName(app, name)} }` }],
+  MCP: (app, name) => ["/mcp", JSON.parse(toolCall(toolName(app, name), "{}"))],
+};
+
+test.each(Object.keys(REQUESTS))(
+  "%s takes a certificate, a bound key and a signature, within their limit",
+  async (way) => {
+    const [app, certificate, another] = [await newApp(), await newCertificate(), await newCertificate()];
+    for (const name of ["read.v1.0", "wipe.v1.0"]) await app.declare(name, { request: {} });
+    const handler = await app.addHandler();
+    const keys = `/v1/clients/${app.client.id}/keys`;
+    const add = (fields) => ok("POST", keys, OPERATOR, { callbacks: [`${app.code}.read.v1`], ...fields });
+    const { id } = await add({ type: "certificate", certificate: certificate.pem });
+    const [bound, signing] = [await add({ certificate_id: id }), await add({ type: "hmac" })];
+    const usual = { "content-type": "application/json", accept: "application/json, text/event-stream" };
+    const alone = () => ({});
+    const withKey = () => ({ authorization: `Bearer ${bound.api_key}` });
+    const withSignature = (path, body) => signed(signing, path, body);
+    /** Gives the status, and how many calls reached the handler. */
+    async function call(by, credential, name = "read.v1", more = {}) {
+      const [path, body] = REQUESTS[way](app, name);
+      const before = (await handler.received()).length;
+      const { status } = await by.api("POST", path, undefined, body, {
+        ...usual,
+        ...(await credential(path, body)),
+        ...more,
+      });
+      return [status, (await handler.received()).length - before];
+    }
+    for (const [by, credential] of [
+      [certificate, alone],
+      [certificate, withKey],
+      [{ api }, withSignature],
+    ]) {
+      expect(await call(by, credential)).toEqual([200, 1]);
+      expect(await call(by, credential, "wipe.v1")).toEqual([expect.toBeOneOf([200, 400]), 0]);
+    }
+    const forRead = await withSignature(...REQUESTS[way](app, "read.v1"));
+    expect(await call({ api }, () => forRead, "wipe.v1")).toEqual([401, 0]);
+    expect(await call({ api }, () => forRead, "read.v1", { "ringback-user": "ann" })).toEqual([401, 0]);
+    expect([await call({ api }, () => forRead), await call({ api }, () => forRead)]).toEqual([
+      [200, 1],
+      [401, 0],
+    ]);
+
+    const claim = { "ringback-client-certificate": encodeURIComponent(certificate.pem) };
+    for (const credential of [alone, withKey])
+      for (const by of [{ api }, another]) expect(await call(by, credential, "read.v1", claim)).toEqual([401, 0]);
+    expect(await call(certificate, alone, "read.v1", { "sec-fetch-site": "cross-site" })).toEqual([401, 0]);
+    advanceClock(2 * HOUR);
+    for (const credential of [alone, withKey]) expect(await call(certificate, credential)).toEqual([401, 0]);
+    vi.useRealTimers();
+    await ok("DELETE", `${keys}/${id}`, OPERATOR);
+    for (const credential of [alone, withKey]) expect(await call(certificate, credential)).toEqual([401, 0]);
+  },
+);
+
+test("a socket keeps to its certificate's limit, whatever a message claims, and closes when that expires", async () => {
+  const [app, certificate] = [await newApp(), await newCertificate()];
+  for (const name of ["read.v1.0", "wipe.v1.0"]) await app.declare(name);
+  await app.addHandler();
+  const [read, wipe] = [`${app.code}.read.v1`, `${app.code}.wipe.v1`];
+  const add = (fields) => ok("POST", `/v1/clients/${app.client.id}/keys`, OPERATOR, { callbacks: [read], ...fields });
+  const { id } = await add({ type: "certificate", certificate: certificate.pem });
+  const authorization = `Bearer ${(await add({ certificate_id: id })).api_key}`;
+  const others = (await app.logged(await app.call("read.v1"))).id;
+  const encoded = new TextEncoder().encode(OPERATOR).toBase64({ alphabet: "base64url", omitPadding: true });
+  const claims = { authorization: `Bearer ${OPERATOR}`, "sec-websocket-protocol": `ringback.key.${encoded}` };
+  const sockets = [];
+  for (const headers of [{}, { authorization }]) {
+    const socket = await openSocket("/v1/socket", undefined, headers, certificate.send);
+    const asked = [{ call: wipe }, { call: wipe, headers: claims }, { watch: others }, { emit: "thing.done" }];
+    expect((await Promise.all(asked.map(socket.ask))).map(({ status }) => status)).toEqual([404, 404, 404, 403]);
+    expect((await socket.ask({ call: read, headers: { prefer: "respond-async" } })).status).toBe(202);
+    expect((await socket.next(({ finished }) => finished)).finished.status).toBe("succeeded");
+    sockets.push(socket);
+  }
+  advanceClock(2 * HOUR);
+  for (const { ask, closed } of sockets)
+    expect([(await ask({ call: read })).status, (await closed).code]).toEqual([401, 4401]);
 });

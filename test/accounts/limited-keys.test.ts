@@ -76,6 +76,22 @@ test("it reads and repeats only its own calls, also after its rotation", async (
   expect(await handler.received()).toHaveLength(6);
 });
 
+test("it reads its own refused call, and a vendor's retry of its call, but cannot retry or sign in", async () => {
+  const { app, key, add } = await limitedTo("read.v1");
+  const sibling = (await add()).api_key;
+  const refused = await app.call("read.v1", "{", {}, key.api_key);
+  await app.logged(refused, "rejected");
+  const { id } = await app.logged(await app.call("read.v1", {}, {}, key.api_key), "succeeded");
+  const retried = await ok("POST", `/v1/transactions/${id}/retry`, OPERATOR);
+  for (const own of [idOf(refused), retried.id]) {
+    const statusFor = async (reader) => (await api("GET", `/v1/transactions/${own}`, reader)).status;
+    expect([await statusFor(key.api_key), await statusFor(sibling)]).toEqual([200, 404]);
+  }
+  expectProblem(await api("POST", `/v1/transactions/${id}/retry`, key.api_key), 403, "forbidden");
+  const signIn = await api("POST", "/v1/session", undefined, { key: key.api_key }, { "ringback-session": "1" });
+  expectProblem(signIn, 403, "forbidden");
+});
+
 test("a socket and RPC keep to the limit", async () => {
   const { app, key, callbacks } = await limitedTo("read.v1");
   const others = (await app.logged(await app.call("read.v1"))).id;

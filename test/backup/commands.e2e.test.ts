@@ -1,9 +1,10 @@
+import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import { join, resolve } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { expect, test } from "vitest";
-import { ASYNC, commandLine, expectProblem, listen, payloadsOf, realGateway } from "../support/node.ts";
+import { ASYNC, commandLine, expectProblem, listen, payloadsOf, realGateway, scratchFolder } from "../support/node.ts";
 
 const MASTER_KEY = "the-master-key-of-the-backups-0123456789";
 const at = ({ url, adminToken }) => ["--url", url, "--key", adminToken];
@@ -32,6 +33,13 @@ test("a backup and a restore go on after an interruption, and the new gateway ta
   const handler = await app.addHandler();
   const keyed = { "idempotency-key": "once" };
   const first = await app.call("now.v1", {}, keyed);
+  const keys = `/v1/clients/${app.client.id}/keys`;
+  const addKey = (fields) => old.ok("POST", keys, old.adminToken, fields);
+  const limited = (await addKey({ callbacks: [`${app.code}.now.v1`] })).api_key;
+  const ofLimited = await app.call("now.v1", {}, keyed, limited);
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=caller -keyout key.pem";
+  const certificate = String(execFileSync("openssl", request.split(" "), { cwd: scratchFolder(), stdio: "pipe" }));
+  const bound = await addKey({ certificate_id: (await addKey({ type: "certificate", certificate })).id });
   await app.portal("PATCH", `/handlers/${handler.id}`, { enabled: false });
   const payloads = [0, 1, 2, 3, 4].map((n) => ({
     n,
@@ -47,6 +55,7 @@ test("a backup and a restore go on after an interruption, and the new gateway ta
   const lists = [
     "/v1/tenants",
     "/v1/vendors",
+    keys,
     `/v1/apps/${app.code}/schedules`,
     `/v1/apps/${app.code}/registrations`,
     "/.well-known/jwks.json",
@@ -89,9 +98,16 @@ test("a backup and a restore go on after an interruption, and the new gateway ta
 
   expect(await read(restarted)).toEqual(before);
   await restarted.ok("PATCH", `/v1/apps/${app.code}/handlers/${handler.id}`, app.vendor.api_key, { enabled: true });
-  expect(payloadsOf(await handler.receive(7)).slice(1)).toEqual(payloads);
+  expect(payloadsOf(await handler.receive(8)).slice(2)).toEqual(payloads);
   const again = await restarted.api("POST", `/v1/callbacks/${app.code}.now.v1`, app.client.api_key, {}, keyed);
   expect([again.text, again.headers.get("idempotent-replayed")]).toEqual([first.text, "true"]);
+
+  const callLimited = (name) => restarted.api("POST", `/v1/callbacks/${app.code}.${name}`, limited, {}, keyed);
+  expect([(await callLimited("now.v1")).text, (await callLimited("job.v1")).status]).toEqual([ofLimited.text, 404]);
+  const readLimited = ({ headers }) =>
+    restarted.api("GET", `/v1/transactions/${headers.get("ringback-transaction")}`, limited);
+  expect([(await readLimited(ofLimited)).status, (await readLimited(first)).status]).toEqual([200, 404]);
+  expectProblem(await restarted.api("GET", "/v1/me", bound.api_key), 401, "unauthorized", /bound to a certificate/);
 });
 
 test("a file of version 1 restores, but only with its master key", async () => {
@@ -112,4 +128,5 @@ test("a file of version 1 restores, but only with its master key", async () => {
   await operate("POST", "/handlers", { url: endpoint.url });
   const arrived = payloadsOf(await endpoint.receive(2));
   expect(arrived.filter(({ n }) => n)).toEqual([{ n: 1 }, { n: 2 }]);
+  expect((await operate("GET", "/keys")).items).toMatchObject([{ callbacks: null, certificate: null }]);
 });

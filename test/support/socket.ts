@@ -2,8 +2,8 @@ import { expect, onTestFinished } from "vitest";
 import { eventually, send } from "./gateway.ts";
 
 /** A WebSocket to the gateway, which keeps all that it is sent. */
-export async function openSocket(path, key, headers = { authorization: `Bearer ${key}` }) {
-  const response = await send(path, { headers: { upgrade: "websocket", ...headers } });
+export async function openSocket(path, key, headers = { authorization: `Bearer ${key}` }, by = send) {
+  const response = await by(path, { headers: { upgrade: "websocket", ...headers } });
   expect(response.status).toBe(101);
   const socket = response.webSocket;
   const texts = [];
