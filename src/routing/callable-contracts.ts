@@ -4,7 +4,7 @@ import { isBuiltIn, isImplemented } from "../accounts/implementing/contracts.ts"
 import { installedImplementers, readImplementers } from "../callbacks/platform/implementers.ts";
 import { type Callback, callbackColumns, isLiveCallback } from "../callbacks/store.ts";
 import { type CallbackView, viewOfCallback } from "../callbacks/view.ts";
-import { type Caller, mayCall } from "../core/caller.ts";
+import { type Caller, manages, mayCall } from "../core/caller.ts";
 import { PLATFORM_CODE } from "../core/cti.ts";
 import { MIB } from "../core/limits.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -43,6 +43,7 @@ export async function callableContracts(runtime: Runtime, caller: Caller, tenant
   ]);
   const isOpen = (version: Callback, code: string): boolean => {
     if (!mayCall(caller.limit, version.id)) return false;
+    if (caller.kind === "vendor") return manages(caller, code);
     if (caller.kind !== "app") return !(isBuiltIn(version.slug) && caller.tenantId);
     if (caller.id === code) return true;
     const slug = `${PLATFORM_CODE}.${version.slug}`;

@@ -31,6 +31,8 @@ function isInstalled(tenantId: string, appCode: SQLWrapper): SQL | undefined {
 
 function isOpenTo(caller: Caller): SQL | undefined {
   if (caller.limit) return namedByAny(caller.limit.callbacks);
+  if (caller.kind === "vendor")
+    return sql`EXISTS (SELECT 1 FROM ${apps} WHERE ${and(eq(apps.code, callbacks.app_code), eq(apps.vendor, caller.id))})`;
   if (caller.kind !== "app") return undefined;
   const share = and(
     eq(shares.app_code, callbacks.app_code),
@@ -130,7 +132,7 @@ export const catalogueRoutes: Route[] = [
     method: "GET",
     path: "/v1/catalogue",
     summary: "The callbacks and platform contracts that this key can call for a tenant, with their schemas",
-    access: ["operator", "app", "client"],
+    access: ["operator", "vendor", "app", "client"],
     takesLimitedKeys: true,
     query: pageQuery.extend({
       tenant_id: z.string().optional(),
@@ -140,9 +142,9 @@ export const catalogueRoutes: Route[] = [
     answer: catalogueView,
     async handle({ runtime, caller }, { query }) {
       const tenantId = await actingTenant(runtime, caller, query.tenant_id);
-      await (caller.kind === "app"
-        ? requireInstalled(runtime, tenantId, caller.id)
-        : existingTenantId(runtime, tenantId));
+      if (caller.kind === "app") await requireInstalled(runtime, tenantId, caller.id);
+      // To a vendor, a name of no tenant must look like a tenant that has installed none of its apps.
+      else if (caller.kind !== "vendor") await existingTenantId(runtime, tenantId);
       return callable(runtime, caller, tenantId, query);
     },
   }),

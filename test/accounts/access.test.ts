@@ -66,7 +66,7 @@ const ACCESS = `
   GET /.well-known/oauth-authorization-server public
   POST /oauth/token public
   GET /v1/audit OV*
-  GET /v1/catalogue OAC*
+  GET /v1/catalogue OVAC*
   GET /v1/catalogue/apps OC
   GET /v1/apps/:code/tenants OVA
   POST /v1/apps/:code/shares OV
