@@ -50,11 +50,12 @@ function tooMany(): Problem {
 async function readCatalogue(ask: Asker, query: URLSearchParams): Promise<{ items: CatalogueItem[]; chars: number }> {
   const items: CatalogueItem[] = [];
   let chars = 0;
-  for (let pages = 0; pages < MAX_PAGES && chars <= MAX_CHARS; pages++) {
+  for (let pages = 0; pages < MAX_PAGES; pages++) {
     const text = await read(ask, `/v1/catalogue?${query}`);
+    chars += text.length;
+    if (chars > MAX_CHARS) break;
     const page = parseStored<Page<CatalogueItem>>(text);
     items.push(...page.items);
-    chars += text.length;
     if (page.next_cursor === null) return { items, chars };
     query.set("cursor", page.next_cursor);
   }

@@ -1,7 +1,9 @@
 import { printType } from "graphql";
 import { auditServer } from "graphql-http";
 import { expect, test } from "vitest";
+import { offeredByName, offeredTo } from "../../src/entries/offered.ts";
 import { graphqlClient } from "../support/clients/graphql.ts";
+import { connectMcp } from "../support/clients/mcp.ts";
 import { api, newApp, newTenant, OPERATOR, ok, PUBLIC_URL, payloadsOf, send } from "../support/gateway.ts";
 
 const fetchFn = (url, init) => send(String(url).slice(PUBLIC_URL.length), init);
@@ -280,4 +282,93 @@ test("a document is bounded before any call, and so is what it may select", asyn
   await handler.answer({ payload: { text: "x".repeat(500_000) } });
   const { errors } = await ask(`{ ${job} { ${each(100, "text")} } }`);
   expect(errors[0].extensions).toMatchObject({ code: "too_large", transaction_id: expect.any(String) });
+});
+
+test("a vendor is offered its own apps' callbacks, and learns of no tenant that has none of them", async () => {
+  const { app, tenant, job } = await served(both(USER), ANN);
+  const other = await served(both(USER), ANN);
+  await tenant.install(other.app);
+  const id = `cti.a.p.acgw.callback.v1.0~a.p.of_${job}.v1.0`;
+  await ok("POST", "/v1/contracts", OPERATOR, { id, name: "Theirs", ...both(USER) });
+  await ok("PATCH", `/v1/apps/${other.app.code}`, other.app.vendor.api_key, { implements: [id] });
+  await tenant.install(other.app);
+  const { ask, schema } = clientOf(app.vendor.api_key);
+  const call = (name, headers) => ask(`mutation { x: ${name}(input: { name: "Bo" }) { name } }`, {}, headers);
+  for (const headers of [{}, { "ringback-tenant": tenant.id }]) {
+    expect(Object.keys((await schema(headers)).getMutationType().getFields())).toEqual([job]);
+    expect((await call(job, headers)).data).toEqual({ x: { name: "Ann" } });
+    expect(codes(await call(other.job, headers))).toEqual(["not_found"]);
+    const mcp = await connectMcp(send, app.vendor.api_key, headers);
+    expect(mcp.tools.map(({ name }) => name)).toEqual([job]);
+    expect((await mcp.call(job, { name: "Bo" })).structuredContent).toEqual(ANN.payload);
+  }
+  const listed = async (key, name) => (await ok("GET", `/v1/catalogue?tenant_id=${name}`, key)).items;
+  expect(await listed(other.app.vendor.api_key, tenant.id)).toHaveLength(2);
+  for (const name of [other.tenant.id, "nobody"]) expect(await listed(app.vendor.api_key, name)).toEqual([]);
+});
+
+test("large payloads share the types that are alike, under names that a call can use", async () => {
+  const to = (name) => ({ $ref: `#/$defs/${name}` });
+  const model = (leaf, more) => {
+    const wide = Object.fromEntries(Array.from({ length: 100 }, (_, n) => [`f${n}`, TEXT]));
+    const $defs = { Order: object({ ...wide, line: to("Line") }), Line: object({ order: to("Order"), leaf }) };
+    return both(object({ ...more, order: to("Order") }, { $defs }));
+  };
+  const { app, job, ask, schema } = await served(model(TEXT), { payload: { order: { f1: "b" } } });
+  await app.declare("job.v2.0", model(TEXT, { line: to("Line") }));
+  await app.declare("job.v3.0", model({ type: "boolean" }));
+  const built = await schema();
+  const orderOf = (major, role) => built.getType(`${job.replace(/1$/, major)}_${role}`).getFields().order.type.name;
+  for (const role of ["Input", "Result"]) {
+    expect(orderOf(2, role)).toBe(orderOf(1, role));
+    expect(orderOf(3, role)).not.toBe(orderOf(1, role));
+  }
+  const field = `x: ${job.replace(/1$/, 2)}(input: { order: $order })`;
+  const { data, text } = await ask(
+    `mutation ($order: ${orderOf(1, "Input")}) { ${field} { order { ... on ${orderOf(1, "Result")} { f1 } } } }`,
+    { order: { f1: "a" } },
+  );
+  expect(data, text).toEqual({ x: { order: { f1: "b" } } });
+});
+
+test("a schema's numbers may have more digits than a double", async () => {
+  const [big, fine] = ["18446744073709551615", "0.12345678901234567890"].map((text) => JSON.rawJSON(text));
+  const schema = object({
+    one: { const: big },
+    some: { enum: [1, big] },
+    part: { enum: [1, fine] },
+    mixed: { enum: ["a-b", big] },
+    wide: { type: "integer", minimum: 0, maximum: big },
+    small: { type: "integer", minimum: fine, maximum: 9 },
+  });
+  const { job, ask, ...client } = await served(both(schema), { body: `{"payload":{"one":${big.rawJSON}}}` });
+  const fields = Object.values((await client.schema()).getType(`${job}_Input`).getFields());
+  expect(fields.map(({ type }) => type).join(" ")).toBe("BigInt BigInt Float JSON BigInt Int");
+  const call = (one) => ask(`mutation { ${job}(input: { one: ${one}, part: ${fine.rawJSON} }) { one } }`);
+  expect((await call(big.rawJSON)).text).toContain(`{"one":${big.rawJSON}}`);
+  expect(codes(await call("18446744073709551614"))).toEqual(["invalid_payload"]);
+});
+
+test("a key that may call too much gets no list, but still finds a callback by its name", async () => {
+  const catalogueOf = (count, description) => {
+    const key_id = crypto.randomUUID();
+    const all = Array.from({ length: count }, (_, n) => ({
+      id: `cti~a.b.c${n}.v1.0`,
+      alias: `a_b_c${n}_v1`,
+      description,
+    }));
+    return async ({ path }) => {
+      if (path === "/v1/me") return Response.json({ key_id });
+      const query = new URL(path, PUBLIC_URL).searchParams;
+      const asked = all.filter(({ alias }) => alias === (query.get("aliases") ?? alias));
+      const start = Number(query.get("cursor"));
+      const end = start + Number(query.get("limit"));
+      return Response.json({ items: asked.slice(start, end), next_cursor: end < asked.length ? String(end) : null });
+    };
+  };
+  expect(await offeredTo(catalogueOf(2000))).toHaveLength(2000);
+  for (const ask of [catalogueOf(2001), catalogueOf(9, "x".repeat(2 ** 20))]) {
+    await expect(offeredTo(ask)).rejects.toMatchObject({ failure: { code: "too_large" } });
+    expect(await offeredByName(ask, ["a_b_c8_v1"])).toMatchObject([{ id: "a.b.c8.v1" }]);
+  }
 });

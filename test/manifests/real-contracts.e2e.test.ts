@@ -1,4 +1,5 @@
 // Other people's contracts, each taken the whole way that a user would take it.
+
 import { cpSync, existsSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { getNamedType, isObjectType } from "graphql";
@@ -7,6 +8,7 @@ import { sampleOf } from "../../src/cli/mock/sample.ts";
 import { parseStored } from "../../src/core/json/json.ts";
 import { canonical } from "../../src/schema/equality.ts";
 import { graphqlClient } from "../support/clients/graphql.ts";
+import { connectMcp } from "../support/clients/mcp.ts";
 import { commandLine, realGateway, run } from "../support/node.ts";
 
 const folder = resolve(process.env.RINGBACK_CONFORMANCE_DIR ?? "none", "contracts");
@@ -33,12 +35,38 @@ function selectionOf(type, depth) {
   return `{ __typename ${fields.map((field) => field.name + selectionOf(field.type, depth - 1)).join(" ")} }`;
 }
 
-/** The contract makes a valid schema, whose first mutations reach the mock. */
-async function callInGraphql(gateway, key) {
+async function catalogueOf(gateway, key) {
+  const items = [];
+  for (let query = ""; query !== undefined; ) {
+    const page = parseStored((await gateway.api("GET", `/v1/catalogue?limit=1000${query}`, key)).text);
+    items.push(...page.items);
+    query = page.next_cursor ? `&cursor=${page.next_cursor}` : undefined;
+  }
+  return items;
+}
+
+const MOST_CALLED = 6;
+const someOf = (items) => items.filter((_, index) => index % Math.ceil(items.length / MOST_CALLED) === 0);
+
+/** Each callback is a tool, and the official client holds the mock's replies to the tools' schemas. */
+async function callInMcp(gateway, key, items) {
+  const { tools, call } = await connectMcp((path, init) => fetch(gateway.url + path, init), key);
+  expect(tools.map(({ name }) => name)).toEqual(items.map(({ alias }) => alias).sort());
+  for (const { alias, request } of someOf(items)) {
+    const payload = request?.examples?.[0] ?? (request?.schema ? sampleOf(request.schema).payload : {});
+    const { inputSchema } = tools.find(({ name }) => name === alias);
+    const isWrapped = inputSchema.required?.includes("payload") && !request.schema?.properties?.payload;
+    const { isError, text } = await call(alias, isWrapped ? { payload } : payload);
+    // A contract may declare nothing but errors.
+    if (isError) expect.soft(text, alias).toMatch(/^The app answered with its error/);
+  }
+}
+
+/** The contract makes a valid schema, whose mutations reach the mock. */
+async function callInGraphql(gateway, key, items) {
   const { ask, schema } = graphqlClient(gateway.url, key);
   const mutations = (await schema()).getMutationType().getFields();
-  const { items } = parseStored((await gateway.api("GET", "/v1/catalogue?limit=10", key)).text);
-  for (const { alias, request } of items) {
+  for (const { alias, request } of someOf(items)) {
     const { type, args } = mutations[alias];
     const { errors = [] } = await ask(
       `mutation ($in: ${args[0].type}) { ${alias}(input: $in) ${selectionOf(type, 2)} }`,
@@ -92,7 +120,9 @@ async function goThrough({ gateway, app, cwd, write, start, succeed }) {
     if (request?.schema) expectType('["request"]', payloads[0]);
   }
   expect.soft(failures).toEqual([]);
-  await callInGraphql(gateway, app.client.api_key);
+  const offered = await catalogueOf(gateway, app.client.api_key);
+  await callInGraphql(gateway, app.client.api_key, offered);
+  await callInMcp(gateway, app.client.api_key, offered);
 
   // Not a .d.ts, whose faults tsc could skip.
   await succeed("types", "--out", "callbacks.ts");

@@ -20,7 +20,7 @@ import { Problem } from "../../core/problem.ts";
 import { isSuccessStatus } from "../../core/statuses.ts";
 import type { Offered } from "../offered.ts";
 import type { CallArguments, Calls } from "./calls.ts";
-import { inputTypeOf, outputTypeOf, type Tally } from "./payload-types.ts";
+import { PayloadTypes } from "./payload-types.ts";
 import { BigIntScalar, FloatScalar, JsonScalar } from "./scalars.ts";
 
 export const TRANSACTION_FIELD = "transaction";
@@ -62,16 +62,19 @@ const transaction: GraphQLFieldConfig<unknown, Calls, { id: string }> = {
   resolve: (_root, { id }, calls, info) => calls.read(id, info),
 };
 
-function inputOf({ name, callback: { request } }: Offered, tally: Tally): GraphQLInputType {
+async function inputOf({ name, callback: { request } }: Offered, types: PayloadTypes): Promise<GraphQLInputType> {
   if (request?.xsd !== undefined) return GraphQLString;
-  return request?.schema === undefined ? JsonScalar : inputTypeOf(request.schema, `${name}_Input`, tally);
+  return request?.schema === undefined ? JsonScalar : types.inputOf(request.schema, name);
 }
 
-function resultOf({ name, callback: { responses = [] } }: Offered, tally: Tally): GraphQLOutputType {
+async function resultOf(
+  { name, callback: { responses = [] } }: Offered,
+  types: PayloadTypes,
+): Promise<GraphQLOutputType> {
   const successes = responses.filter(({ status, schema, xsd }) => isSuccessStatus(status) && (schema ?? xsd));
   const [first] = successes;
   if (!first || new Set(successes.map(({ schema }) => JSON.stringify(schema))).size > 1) return JsonScalar;
-  return first.schema === undefined ? GraphQLString : outputTypeOf(first.schema, `${name}_Result`, tally);
+  return first.schema === undefined ? GraphQLString : types.resultOf(first.schema, name);
 }
 
 type CallField = GraphQLFieldConfig<unknown, Calls, CallArguments>;
@@ -81,7 +84,7 @@ const ASYNC_ARGUMENTS: GraphQLFieldConfigArgumentMap = {
   ordering_key: text("Asynchronous calls with one key reach the handler in the order accepted."),
 };
 
-function fieldOf(offered: Offered, tally: Tally): CallField {
+async function fieldOf(offered: Offered, types: PayloadTypes): Promise<CallField> {
   const { id, apps, callback } = offered;
   // The resolver is cached, and should not keep the JSON Schemas alive.
   const callee = { id, isXml: callback.request?.xsd !== undefined, needsApproval: callback.approval !== undefined };
@@ -89,9 +92,9 @@ function fieldOf(offered: Offered, tally: Tally): CallField {
   return {
     description: notes.filter(Boolean).join("\n\n"),
     deprecationReason: callback.state === "deprecated" ? "Its app has deprecated it." : undefined,
-    type: resultOf(offered, tally),
+    type: await resultOf(offered, types),
     args: {
-      input: { type: inputOf(offered, tally), description: callee.isXml ? "The XML document." : "The payload." },
+      input: { type: await inputOf(offered, types), description: callee.isXml ? "The XML document." : "The payload." },
       idempotency_key: text("For 24 h, the same key and payload get the first outcome again."),
       user: text("On whose behalf this is."),
       ...(apps && { app: text(`The app to call: ${apps.join(", ")}.`) }),
@@ -105,11 +108,11 @@ function resolverOf(callee: Parameters<Calls["call"]>[0]): CallField["resolve"] 
   return (_root, given, calls, info) => calls.call(callee, given, info);
 }
 
-function build(offered: Offered[], tally: Tally): GraphQLSchema {
+async function build(offered: Offered[], types: PayloadTypes): Promise<GraphQLSchema> {
   const queries: Record<string, GraphQLFieldConfig<unknown, Calls>> = { [TRANSACTION_FIELD]: transaction };
   const mutations: Record<string, CallField> = {};
   for (const one of offered) {
-    const field = fieldOf(one, tally);
+    const field = await fieldOf(one, types);
     if (one.callback.idempotent) queries[one.name] = field;
     mutations[one.name] = { ...field, args: { ...field.args, ...ASYNC_ARGUMENTS } };
   }
@@ -122,7 +125,7 @@ function build(offered: Offered[], tally: Tally): GraphQLSchema {
 }
 
 /** Of one schema, and of all that are cached. An isolate has 128 MB. */
-const MAX_FIELDS = 60_000;
+const MAX_FIELDS = 25_000;
 const WEIGHT_OF_CALLBACK = 10;
 const WEIGHT_OF_SCHEMA = 50;
 const CHARS_A_FIELD = 500;
@@ -143,7 +146,7 @@ export async function schemaOf(offered: Offered[]): Promise<GraphQLSchema> {
   const known = schemas.get(key);
   if (known) return known;
   let fields = 0;
-  const schema = build(offered, (count) => {
+  const types = new PayloadTypes((count) => {
     fields += count;
     if (fields <= MAX_FIELDS) return;
     const remedy = "Use a limited key, which names the callbacks that it needs.";
@@ -151,7 +154,7 @@ export async function schemaOf(offered: Offered[]): Promise<GraphQLSchema> {
   });
   return schemas.set(
     key,
-    schema,
+    await build(offered, types),
     WEIGHT_OF_SCHEMA + offered.length * WEIGHT_OF_CALLBACK + fields + Math.ceil(chars / CHARS_A_FIELD),
   );
 }
