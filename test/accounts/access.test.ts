@@ -368,6 +368,7 @@ test("a limited key is refused by every route but a few", async () => {
     "GET /v1/socket",
     "GET /v1/transactions/:transaction_id",
     "POST /graphql",
+    "POST /mcp",
     "POST /v1/callbacks/:contract/all",
     "POST /v1/callbacks/:cti",
   ]);
