@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { OutwardRoute } from "../../core/bridge/settings-shape.ts";
 import { appPath, type Connection, hasCode, withQuery } from "../connection.ts";
+import { UsageError } from "../errors.ts";
 import { note } from "../output.ts";
 import { holdTunnel, MAX_REPLY_BYTES, type TunnelAnswer, type TunnelCall } from "../tunnel.ts";
 import { type Broker, type Message, Refused } from "./broker.ts";
@@ -29,6 +30,10 @@ export class Outward {
       try {
         await holdTunnel(gateway, path, end);
       } catch (error) {
+        if (hasCode(error, "forbidden"))
+          throw new UsageError(
+            `The outward route to ${route.to} needs the key of ${app}'s vendor or of the operator, as the command's key or its own \`key\`. ${error.message}`,
+          );
         if (!hasCode(error, "gateway_unreachable", "unavailable", "rate_limited", "internal_error")) throw error;
         noteSeldom(`${error.message} Trying again.`);
         await pause(failures, signal).catch(() => {});
