@@ -1,0 +1,168 @@
+// The blocks of docs/ways-in.md, run as written but for their ports. Every server is the test's own, on loopback.
+import { spawnSync } from "node:child_process";
+import { readFileSync, symlinkSync } from "node:fs";
+import { createServer } from "node:http";
+import { join, resolve } from "node:path";
+import { build } from "esbuild";
+import { expect, onTestFinished, test } from "vitest";
+import { claimPort } from "../../../src/cli/local/gateway.ts";
+import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
+import { hasRabbitMq, startRabbitMq } from "../../support/brokers/rabbitmq.ts";
+import { chromiumPath } from "../../support/browser.ts";
+import { commandLine, eventually, listen, run, startCommand } from "../../support/node.ts";
+import { signedIn } from "../../support/portal.ts";
+
+const PAGE = readFileSync("docs/ways-in.md", "utf8");
+const [SOURCE, BUNDLE] = [resolve("src/cli/main.ts"), resolve("dist/cli/main.js")];
+const hasAll = (...tools) => tools.every((tool) => !spawnSync(tool, ["-version"]).error);
+
+/** `npx ringback` is this clone's, whose packages are installed already. Variables last from block to block. */
+const PRELUDE = `npx() { if [ "$2" = dev ]; then node "${SOURCE}" "\${@:2}" --port $PORT; else node "${BUNDLE}" "\${@:2}"; fi; }
+npm() { test -d "node_modules/$2"; }
+source ./variables; set -a -o pipefail`;
+
+/** The blocks under a heading. The `text` after a block is what it prints, with … for what is left out. */
+function blocksOf(heading, replacements) {
+  let [section] = PAGE.split(/^## /m).filter((part) => part.startsWith(`${heading}\n`));
+  for (const [written, used] of Object.entries(replacements))
+    section = section.replaceAll(new RegExp(`\\b${written}(?!\\w)`, "g"), used);
+  return [...section.matchAll(/```(\w+)\n([^`]*)```(?:\n\n```text\n([^`]*)```)?/g)].map(
+    ([, kind, code, shown = ""]) => {
+      const pieces = shown.split(/…|\n/).map((piece) => piece.trim().replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
+      return { kind, code, shown: new RegExp(pieces.filter(Boolean).join("[^]*")) };
+    },
+  );
+}
+
+/** A project that `init` made, after the page's setup. */
+async function project(ports = {}) {
+  const cli = commandLine();
+  const { cwd } = cli;
+  const [port, handlerPort] = [await claimPort(0), await claimPort(0)];
+  expect((await cli.ringback(["init", "--no-install", "--port", String(handlerPort)])).code).toBe(0);
+  symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
+  cli.write("variables", "");
+  const env = { PORT: port, XDG_CONFIG_HOME: join(cwd, "config"), no_proxy: "localhost,127.0.0.1" };
+  const blocks = (heading, more) => blocksOf(heading, { 8787: port, ...ports, ...more });
+  const start = (code, ready) => startCommand("bash", ["-ec", `${PRELUDE}\n${code}\nwait`], ready, { cwd, env });
+
+  async function follow(steps) {
+    expect(steps).not.toEqual([]);
+    for (const { kind, code, shown = /(?:)/ } of steps) {
+      if (kind !== "sh") cli.write(/^(?:#|\/\/) (\S+)\n/.exec(code)[1], code);
+      else if (code.endsWith("&\n")) await start(code, shown);
+      else {
+        const result = await run("bash", ["-ec", `${PRELUDE}\n${code}\nexport -p > variables`], { cwd, env });
+        expect(result.code, code + result.stdout + result.stderr).toBe(0);
+        expect(result.stdout, code).toMatch(shown);
+      }
+    }
+  }
+
+  const [dev, apply, register] = blocks("Setup");
+  await start(dev.code, /^(?=[\s\S]*Ringback is ready)(?=[\s\S]*handler is listening)/);
+  await follow([apply, register]);
+  return { ...cli, url: `http://localhost:${port}`, handlerPort, blocks, start, follow, register };
+}
+
+async function untilTheEnd(starting) {
+  const broker = await starting;
+  onTestFinished(broker.stop);
+  return broker;
+}
+
+/** `ringback serve` behind nginx, as docs/own-machine.md sets them up, with the project's app and handler. */
+async function behindNginx({ cwd, write, start, handlerPort }) {
+  const [direct, port, key] = [await claimPort(0), await claimPort(0), "the-key-of-this-operator"];
+  const blocks = readFileSync("docs/own-machine.md", "utf8").matchAll(/```nginx\n([^`]+)```/g);
+  const [base, inServer, inLocation] = [...blocks].map(([, block]) => block);
+  const site = base
+    .replace("location / {", (location) => `${inServer}${location}\n${inLocation}`)
+    .replace(":8787", `:${direct}`)
+    .replace("listen 443", `listen 127.0.0.1:${port}`)
+    .replaceAll("/etc/ringback", cwd);
+  const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path ${cwd}/${kind};`);
+  const main = `daemon off; master_process off; pid ${cwd}/pid; events {}`;
+  write("nginx.conf", `${main} http { access_log off; ${paths.join("")} ${site} }`);
+  // A handler may not be at the proxy's address.
+  await start(
+    `openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=gateway -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem
+    nginx -e stderr -c "$PWD/nginx.conf" &
+    RINGBACK_URL=http://localhost:${direct} HANDLER_HOST=127.0.0.2 node --env-file=.env --import tsx handler.mts &
+    RINGBACK_ADMIN_TOKEN=${key} RINGBACK_MASTER_KEY=${"m".repeat(32)} node "${SOURCE}" serve --port ${direct} --data served \\
+      --trust-proxy 127.0.0.1 --certificate-header Ringback-Client-Certificate --allow-network 127.0.0.2 &`,
+    /^(?=[\s\S]*"event":"ready")(?=[\s\S]*handler is listening)/,
+  );
+  return {
+    kind: "sh",
+    code: `HANDLER_URL=http://127.0.0.2:${handlerPort}/ npx ringback apply --url http://127.0.0.1:${direct} --key ${key}
+      GATEWAY=https://127.0.0.1:${port} OPERATOR_KEY=${key} CURL_CA_BUNDLE=cert.pem`,
+  };
+}
+
+test.skipIf(!hasMosquitto || !hasRabbitMq || !hasAll("jq", "grpcurl", "nginx"))(
+  "the page's commands print what it shows",
+  async () => {
+    const [shop, mqtt, amqp] = await Promise.all([
+      project(),
+      untilTheEnd(startMosquitto()),
+      untilTheEnd(startRabbitMq()),
+    ]);
+    const ports = { 50051: await claimPort(0), 1883: mqtt.port, "amqp://guest:guest@127.0.0.1:5672": amqp.url };
+    const steps = ["GraphQL", "MCP", "gRPC", "MQTT and AMQP"].flatMap((heading) => shop.blocks(heading, ports));
+    const [moveToServe] = await Promise.all([behindNginx(shop), shop.follow(steps)]);
+    await shop.follow([moveToServe, shop.register, ...shop.blocks("Certificates")]);
+  },
+);
+
+test.skipIf(!chromiumPath || !hasAll("jq"))(
+  "a listed origin calls with a key, and no origin with the cookie",
+  async () => {
+    const blank = (_, response) =>
+      response.setHeader("content-type", "text/html").end("<!doctype html><title>Shop</title>");
+    const [listed, unlisted] = [await listen(createServer(blank)), await listen(createServer(blank))];
+    const { url, cwd, read, blocks } = await project({ 5173: listed });
+    const key = JSON.parse(read("client.json")).api_key;
+    const { page } = await signedIn(url, JSON.parse(read(".ringback/dev/secrets.json")).RINGBACK_ADMIN_TOKEN);
+    const ask = (path, init) =>
+      page.evaluate(
+        (request) => fetch(...request).then(async (answer) => `${answer.status} ${await answer.text()}`, String),
+        [url + path, init],
+      );
+    const post = (path, body) =>
+      ask(path, {
+        method: "POST",
+        headers: { authorization: `Bearer ${key}`, "content-type": "application/json" },
+        body: JSON.stringify(body),
+      });
+    const otherWays = async () => [
+      await post("/graphql", { query: 'mutation { acme_shop_greet_v1(input: {name: "world"}) { greeting } }' }),
+      await post("/ringback.v1.Gateway/Call", { callback: "acme.shop.greet.v1", payload: '{"name": "world"}' }),
+    ];
+    const withCookie = (headers) => ask("/v1/me", { credentials: "include", headers });
+    const SESSION = { "ringback-session": "1" };
+    const twice = (pattern) => [expect.stringMatching(pattern), expect.stringMatching(pattern)];
+    expect(await withCookie(SESSION)).toMatch(/^200/);
+
+    // Both are on the gateway's host, so SameSite does not hold the cookie back.
+    await page.goto(`http://localhost:${listed}`);
+    const logged = [];
+    page.on("console", (message) => logged.push(message.text()));
+    for (const { code: contents } of blocks("From a web page", { "rbn_…": key })) {
+      const { outputFiles } = await build({
+        stdin: { contents, resolveDir: cwd },
+        bundle: true,
+        format: "esm",
+        write: false,
+      });
+      await page.addScriptTag({ type: "module", content: outputFiles[0].text });
+    }
+    await eventually(() => expect(logged).toEqual(["Hello, world", "Hello, world"]));
+    expect(await otherWays()).toEqual(twice(/^200 .*Hello, world/));
+    expect([await withCookie(SESSION), await withCookie({})]).toEqual(twice(/Failed to fetch/));
+
+    await page.goto(`http://localhost:${unlisted}`);
+    expect(await otherWays()).toEqual(twice(/Failed to fetch/));
+    expect([await withCookie(SESSION), await withCookie({})]).toEqual(twice(/Failed to fetch/));
+  },
+);
