@@ -1,7 +1,7 @@
 import { SESSION_HEADER } from "../accounts/sessions/sessions.ts";
 import { parseBasic } from "../core/bytes.ts";
 import { callerAddress } from "../core/http/caller-address.ts";
-import { withStanding } from "../core/http/standing.ts";
+import { OPERATORS_KEY, type Sender, withStanding } from "../core/http/standing.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { authenticate, bearerOf, noKey } from "../gateway/authenticate.ts";
@@ -26,15 +26,14 @@ export async function askerOf(runtime: Runtime, request: Request): Promise<Asker
   if (!hasKey && headers.has(SESSION_HEADER)) throw noKey();
   const caller = await authenticate(runtime, request);
   if (caller.kind === "link") throw new Problem("unauthorized", "A portal link is no key. Send a key.");
-  const keyName = caller.kind === "operator" ? undefined : await keyNameOf(runtime, request);
-  // A sender without a key's name is the operator.
-  if (caller.kind !== "operator" && !keyName) throw noKey();
+  const keyName = caller.kind === "operator" ? OPERATORS_KEY : await keyNameOf(runtime, request);
+  if (!keyName) throw noKey();
   const address = callerAddress(runtime);
   const unsignedMetadata = caller.hasUnsignedMetadata && headers.get("ringback-metadata");
   let asks = 0;
   return (asked) => {
     const inner = requestOf(runtime.env, undefined, asked);
-    const sender = {
+    const sender: Sender = {
       keyName,
       isCounted: LOOK_UP.test(asked.path) || asks++ === 0,
       hasUnsignedMetadata: inner.headers.get("ringback-metadata") === unsignedMetadata,

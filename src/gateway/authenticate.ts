@@ -5,7 +5,7 @@ import { callerOfSession, SESSION_HEADER } from "../accounts/sessions/sessions.t
 import { parseBasic } from "../core/bytes.ts";
 import { type Caller, OPERATOR } from "../core/caller.ts";
 import { callerCertificate } from "../core/http/caller-certificate.ts";
-import { type Sender, standingOf } from "../core/http/standing.ts";
+import { OPERATORS_KEY, type Sender, standingOf } from "../core/http/standing.ts";
 import { keyOfProtocols } from "../core/http/websocket.ts";
 import { Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -52,7 +52,7 @@ export function noKey(): Problem {
 
 /** The proof is not asked for again, but the key must still stand. */
 async function callerOfSender(runtime: Runtime, { keyName, isCounted, hasUnsignedMetadata }: Sender): Promise<Caller> {
-  if (keyName === undefined) return OPERATOR;
+  if (keyName === OPERATORS_KEY) return OPERATOR;
   const row = await findKey(runtime, keyName);
   if (!row) throw new Problem("unauthorized", "This key no longer works.");
   const caller = callerOfRow(row, isCounted);

@@ -6,7 +6,7 @@ import { isSameSecret, parseBasic } from "../core/bytes.ts";
 import { DerivedCache } from "../core/cache.ts";
 import { type CallbackReference, implementedBy, namesContract, parseCallbackReference } from "../core/cti.ts";
 import { callerCertificate } from "../core/http/caller-certificate.ts";
-import { standingOf } from "../core/http/standing.ts";
+import { OPERATORS_KEY, standingOf } from "../core/http/standing.ts";
 import { type Env, type Runtime, runtimeOf } from "../core/runtime.ts";
 import { readAhead } from "../routing/read-ahead.ts";
 import { bearerOf, isAccessToken } from "./authenticate.ts";
@@ -43,8 +43,9 @@ export function prepareCall(
 async function prepareKeyless(runtime: Runtime, request: Request): Promise<void> {
   if (!CALL_URL.test(request.url)) return;
   const sender = standingOf(request)?.sender;
-  const keyName = sender ? sender.keyName : await keyNameOf(runtime, request);
-  if (!sender && !keyName) return;
+  const named = sender?.keyName ?? (await keyNameOf(runtime, request));
+  if (!named) return;
+  const keyName = named === OPERATORS_KEY ? undefined : named;
   const tenant = request.headers.get("ringback-tenant");
   return prepared.get(`${request.url}\n\n${keyName}\n${tenant ?? ""}`, async () => {
     const reference = referenceOf(request.url);

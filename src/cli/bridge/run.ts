@@ -4,6 +4,7 @@ import { Connection, hasCode } from "../connection.ts";
 import { note, print } from "../output.ts";
 import type { Broker, Incoming, Needs } from "./broker.ts";
 import { Inward, problemOf } from "./inward/inward.ts";
+import { warnOfUnknownCallback } from "./inward/warnings.ts";
 import { openMqtt } from "./mqtt/broker.ts";
 import { Outward, warnOfRivals } from "./outward.ts";
 import { UnderWay } from "./patience.ts";
@@ -46,7 +47,10 @@ export async function runBridge(gateway: Connection, { mqtt, amqp }: BridgeSetti
         await link(bridge, "AMQP", amqp, async (needs) => (await import("./amqp/broker.ts")).openAmqp(amqp, needs)),
       );
     await Promise.all(links.map(({ served }) => served));
-    await Promise.allSettled(outward.map((route) => warnOfRivals(bridge.gatewayFor(route), route)));
+    await Promise.allSettled([
+      ...inward.map((route) => warnOfUnknownCallback(bridge.gatewayFor(route), route)),
+      ...outward.map((route) => warnOfRivals(bridge.gatewayFor(route), route)),
+    ]);
     const urls = brokers.map(({ url }) => url);
     print(
       { gateway: gateway.url, brokers: urls, inward: inward.length, outward: outward.length },

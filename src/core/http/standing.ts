@@ -10,10 +10,13 @@ export interface Standing {
   sender?: Sender;
 }
 
+/** The operator's key has no row, and so no name. */
+export const OPERATORS_KEY = Symbol("the operator's key");
+
 /** One who has been authenticated. */
 export interface Sender {
-  /** As `knownKeys` names it. The operator has none. */
-  keyName: string | undefined;
+  /** As `knownKeys` names it, or `OPERATORS_KEY`. */
+  keyName: string | typeof OPERATORS_KEY;
   /** The key's rate has been charged for this request. */
   isCounted?: boolean;
   hasUnsignedMetadata?: boolean;

@@ -28,6 +28,16 @@ async function world(configuration = []) {
 }
 
 describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
+  test("a route to a callback that is not there is warned of at the start", async () => {
+    const { bridge } = await world();
+    const calls = { right: "acme.shop.greet.v1.0", misspelt: "acme.shop.gret.v1", bare: "greet" };
+    const { output } = await bridge({ inward: Object.entries(calls).map(([from, call]) => ({ from, call })) });
+    expect(output.match(/warning: .*/g).sort()).toEqual([
+      expect.stringMatching(/every message of bare .* must end in a version/),
+      expect.stringMatching(/misspelt goes to acme.shop.gret.v1.* It may call acme.shop.greet.v1\./),
+    ]);
+  });
+
   test("messages become calls and events, and refused ones dead letters", async () => {
     const { gateway, app, bridge, publish, request, subscribe } = await world(["max_packet_size 1200000"]);
     await app.declare("heard.v1.0", { request: {}, events: ["order.created"] });
