@@ -76,7 +76,7 @@ describe.skipIf(spawnSync("nginx", ["-V"]).error)("behind nginx", () => {
     direct = ready.url;
     ca = newCertificate("gateway", " -addext subjectAltName=IP:127.0.0.1").cert;
     const address = `127.0.0.1:${await claimPort(0)}`;
-    const blocks = readFileSync("docs/own-machine.md", "utf8").matchAll(/```nginx\n([^`]+)```/g);
+    const blocks = readFileSync("docs/reference/operating.md", "utf8").matchAll(/```nginx\n([^`]+)```/g);
     const [base, inServer, inLocation] = [...blocks].map(([, block]) => block);
     const site = base
       .replace("location / {", (location) => `${inServer}${location}\n${inLocation}`)

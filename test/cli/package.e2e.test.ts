@@ -118,8 +118,8 @@ test(
     await startCommand("bash", ["-ec", dev], /ready at/, { cwd: project, env });
     expect(await shell(call, project, env)).toContain('{"greeting":"Hello, world"}');
 
-    const output = await shell(blocksOf("docs/quick-start.md").join(""), project, env);
-    for (const [, shown] of readFileSync("docs/quick-start.md", "utf8").matchAll(/```text\n([\s\S]*?)```/g))
+    const output = await shell(blocksOf("docs/guides/partners.md").join(""), project, env);
+    for (const [, shown] of readFileSync("docs/guides/partners.md", "utf8").matchAll(/```text\n([\s\S]*?)```/g))
       for (const piece of shown.split(/…|\n/)) expect(output).toContain(piece.trim());
   },
   TIMEOUT_MS,

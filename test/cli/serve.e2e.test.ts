@@ -191,7 +191,7 @@ describe("a running gateway", () => {
     });
     const address = `127.0.0.1:${await claimPort(0)}`;
     const site = /```nginx\n([^`]+)```/
-      .exec(readFileSync("docs/own-machine.md", "utf8"))[1]
+      .exec(readFileSync("docs/reference/operating.md", "utf8"))[1]
       .replace("127.0.0.1:8787", new URL(gateway.url).host)
       .replace("listen 443", `listen ${address}`)
       .replaceAll("/etc/ringback", folder);

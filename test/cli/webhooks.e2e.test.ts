@@ -172,7 +172,7 @@ test("the guide's commands print what it shows", { timeout: TIMEOUT_MS }, async 
   const port = await listen(spare);
   spare.close();
   // Only the two ports differ from the page, and `npx ringback` is this clone's.
-  const guide = readFileSync("docs/webhooks.md", "utf8")
+  const guide = readFileSync("docs/reference/events.md", "utf8")
     .replaceAll("localhost:8787", new URL(gateway.url).host)
     .replaceAll(/\b4000\b/g, port);
   const blocksOf = (kind) =>

@@ -11,7 +11,7 @@ test("the guide's commands print what it shows", async () => {
   const port = await listen(spare);
   spare.close();
   // Only the two ports differ from the page.
-  const guide = readFileSync("docs/platform-contracts.md", "utf8")
+  const guide = readFileSync("docs/reference/contracts.md", "utf8")
     .replaceAll("localhost:8787", new URL(gateway.url).host)
     .replaceAll(/\b4000\b/g, port);
   const blocksOf = (kind) =>

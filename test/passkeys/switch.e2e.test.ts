@@ -1,4 +1,4 @@
-// Runs the query of docs/powerauth-switch.md on a real PostgreSQL.
+// Runs the query of docs/reference/passkeys.md on a real PostgreSQL.
 import { execFileSync } from "node:child_process";
 import { chownSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -56,7 +56,7 @@ test.skipIf(!initdb)("what psql writes is imported, and signs in", { timeout: 12
   await psql(["-c", TABLES]);
   await psql(["-c", "\\copy pa_activation FROM pstdin csv header"], csv(all.map(({ row }) => row)));
 
-  const [, query] = /```sql\n(.*?)```/s.exec(readFileSync("docs/powerauth-switch.md", "utf8"));
+  const [, query] = /```sql\n(.*?)```/s.exec(readFileSync("docs/reference/passkeys.md", "utf8"));
   const exported = await psql(["--csv", "-f", "-"], query);
   expect(exported).not.toContain(SERVER_SECRET);
   expect(await importText(exported)).toMatchObject({ code: 0, stdout: expect.stringContaining("2 added") });

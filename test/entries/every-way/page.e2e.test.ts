@@ -1,4 +1,4 @@
-// The blocks of docs/ways-in.md, run as written but for their ports. Every server is the test's own, on loopback.
+// The blocks of docs/reference/ways-in.md, run as written but for their ports. Every server is the test's own, on loopback.
 import { spawnSync } from "node:child_process";
 import { readFileSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
@@ -12,7 +12,7 @@ import { chromiumPath } from "../../support/browser.ts";
 import { commandLine, eventually, listen, run, startCommand } from "../../support/node.ts";
 import { signedIn } from "../../support/portal.ts";
 
-const PAGE = readFileSync("docs/ways-in.md", "utf8");
+const PAGE = readFileSync("docs/reference/ways-in.md", "utf8");
 const [SOURCE, BUNDLE] = [resolve("src/cli/main.ts"), resolve("dist/cli/main.js")];
 const hasAll = (...tools) => tools.every((tool) => !spawnSync(tool, ["-version"]).error);
 
@@ -71,10 +71,10 @@ async function untilTheEnd(starting) {
   return broker;
 }
 
-/** `ringback serve` behind nginx, as docs/own-machine.md sets them up, with the project's app and handler. */
+/** `ringback serve` behind nginx, as docs/reference/operating.md sets them up, with the project's app and handler. */
 async function behindNginx({ cwd, write, start, handlerPort }) {
   const [direct, port, key] = [await claimPort(0), await claimPort(0), "the-key-of-this-operator"];
-  const blocks = readFileSync("docs/own-machine.md", "utf8").matchAll(/```nginx\n([^`]+)```/g);
+  const blocks = readFileSync("docs/reference/operating.md", "utf8").matchAll(/```nginx\n([^`]+)```/g);
   const [base, inServer, inLocation] = [...blocks].map(([, block]) => block);
   const site = base
     .replace("location / {", (location) => `${inServer}${location}\n${inLocation}`)
