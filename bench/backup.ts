@@ -1,6 +1,7 @@
 // Backs up a gateway of a usual size and restores it, and then the same at ten times that size.
+
 import { execFile } from "node:child_process";
-import { generateKeyPairSync, randomBytes, randomUUID } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { statSync } from "node:fs";
 import { loadavg } from "node:os";
 import { join } from "node:path";
@@ -11,6 +12,7 @@ import { claimPort, startGateway } from "../src/cli/local/gateway.ts";
 import { inspect } from "./gateway/inspector.ts";
 import { liveMegabytes } from "./gateway/memory.ts";
 import { type Finding, inParallel, OPERATOR, portal, report, scratchFolder, send, startHandler } from "./harness.ts";
+import { passkeyRow } from "./passkey-rows.ts";
 
 /** One vendor's app, with so many of each. Ten times the size is ten such vendors. */
 const USUAL = { callbacks: 20, tenants: 100, passkeys: 1000, waiting: 200, logged: 2000 };
@@ -20,8 +22,6 @@ const HEAP_EVERY_MS = 2000;
 
 const kilobyte = (): object => ({ note: randomBytes(750).toString("base64") });
 const handler = await startHandler((_body, _request, response) => response.end('{"payload":{}}'));
-const { publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
-const point = publicKey.export({ type: "spki", format: "der" }).subarray(-65).toString("base64");
 
 interface Gateway {
   port: number;
@@ -40,23 +40,6 @@ async function start(): Promise<Gateway> {
   return { port: Number(new URL(url).port), inspectorPort, stop };
 }
 
-function passkeyRow(): object {
-  const credentialId = randomBytes(32).toString("base64");
-  const time = "2024-10-24 13:05:00.123";
-  return {
-    activation_id: randomUUID(),
-    user_id: randomUUID(),
-    activation_name: "My telephone",
-    activation_status: 3,
-    external_id: credentialId,
-    device_public_key_base64: point,
-    counter: 0,
-    extras: JSON.stringify({ relyingPartyId: "bank.example", origin: "https://bank.example", credentialId }),
-    timestamp_created: time,
-    timestamp_last_used: time,
-  };
-}
-
 async function addVendor({ port }: Gateway, vendor: string): Promise<void> {
   const code = `${vendor}.app`;
   await portal(port, "POST", "/v1/vendors", { slug: vendor, name: vendor });
@@ -73,7 +56,7 @@ async function addVendor({ port }: Gateway, vendor: string): Promise<void> {
     handlers: [{ url: handler.url, serves: ["job0"] }],
   });
   await portal(port, "POST", `/v1/apps/${code}/passkeys/import`, {
-    rows: Array.from({ length: USUAL.passkeys }, passkeyRow),
+    rows: Array.from({ length: USUAL.passkeys }, () => passkeyRow(randomBytes(32).toString("base64"))),
   });
   await inParallel(USUAL.tenants, CONNECTIONS, async () => {
     const { id } = await portal(port, "POST", "/v1/tenants", { name: "Tenant" });

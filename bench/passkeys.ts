@@ -1,6 +1,7 @@
 // Imports 100,000 passkeys into one vendor's object, weighs it, and signs in with them.
+
 import { execFile } from "node:child_process";
-import { createHash, generateKeyPairSync, randomBytes, randomUUID, sign } from "node:crypto";
+import { createHash, randomBytes, sign } from "node:crypto";
 import { globSync, statSync, writeFileSync } from "node:fs";
 import { loadavg } from "node:os";
 import { join } from "node:path";
@@ -8,41 +9,19 @@ import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { stringify } from "csv-stringify/sync";
 import { inParallel, OPERATOR, percentile, portal, report, scratchFolder, send, startDev } from "./harness.ts";
+import { ORIGIN, passkeyRow, privateKey, RP_ID } from "./passkey-rows.ts";
 
 const ROWS = 100_000;
 const SIGN_INS = 2000;
 const CONNECTIONS = 16;
 const OBJECT_BYTES = 10e9;
-const [APP, RP_ID, ORIGIN] = ["bank.app", "bank.example", "https://bank.example"];
+const APP = "bank.app";
 
 const sha256 = (data: string | Buffer): Buffer => createHash("sha256").update(data).digest();
-const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
-const point = publicKey.export({ type: "spki", format: "der" }).subarray(-65).toString("base64");
 const credentialIds = Array.from({ length: ROWS }, () => randomBytes(32).toString("base64"));
 
-function rowOf(credentialId: string): object {
-  const site = { relyingPartyId: RP_ID, origin: ORIGIN, authenticatorAttachment: "platform" };
-  const time = "2024-10-24 13:05:00.123";
-  return {
-    activation_id: randomUUID(),
-    user_id: randomUUID(),
-    activation_name: "My telephone",
-    activation_status: 3,
-    flags: "[]",
-    external_id: credentialId,
-    device_public_key_base64: point,
-    counter: 0,
-    extras: JSON.stringify({ ...site, credentialId, aaguid: randomUUID(), transports: ["internal", "hybrid"] }),
-    platform: "platform",
-    device_info: "Unknown FIDO2 Authenticator",
-    timestamp_created: time,
-    timestamp_last_used: time,
-    timestamp_last_change: time,
-  };
-}
-
 const [data, file] = [scratchFolder(), join(scratchFolder(), "passkeys.csv")];
-writeFileSync(file, stringify(credentialIds.map(rowOf), { header: true }));
+writeFileSync(file, stringify(credentialIds.map(passkeyRow), { header: true }));
 const { port } = await startDev(data);
 await portal(port, "POST", "/v1/vendors", { slug: "bank", name: "Bank" });
 const { api_key: appKey } = await portal(port, "POST", "/v1/apps", { vendor_id: "bank", slug: "app", name: "App" });

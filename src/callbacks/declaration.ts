@@ -76,7 +76,7 @@ const convertedEvent = z.strictObject({
 });
 
 /** A type, or an object. A union would report each fault as both being wrong. */
-export const heardEvent = z
+const heardEvent = z
   .unknown()
   .transform((given, context) => {
     const result = (typeof given === "string" ? eventType : convertedEvent).safeParse(given, { error: explainIssue });
@@ -114,7 +114,7 @@ export const declarationShape = z
 
 export type DeclarationInput = z.output<typeof declarationShape>;
 export type DeclaredMessage = z.output<typeof message> & { name: string; type: string };
-export type DeclaredResponse = DeclaredMessage & { status: DeclaredStatus };
+type DeclaredResponse = DeclaredMessage & { status: DeclaredStatus };
 
 /** The part of a declaration that never changes once it is published. */
 export interface DeclaredContract {

@@ -3,7 +3,7 @@ import type { Fault } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { NOTICE_PREFIX } from "./event-types/patterns.ts";
 
-export const NOTICE_TYPES = [
+const NOTICE_TYPES = [
   "ringback.installation.created",
   "ringback.installation.updated",
   "ringback.installation.deleted",

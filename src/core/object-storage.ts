@@ -38,7 +38,7 @@ export function isMissingMethod(error: unknown): boolean {
 /** Raised by a release that gives its objects work which the code before it would get wrong. */
 export const CODE_VERSION = 2;
 
-export interface Versioned {
+interface Versioned {
   codeVersion(): number;
 }
 

@@ -15,7 +15,7 @@ import type { Admission, FirstLease, Lease } from "./backlog/deliveries.ts";
 import { type Offer, withDeliveries } from "./store.ts";
 
 /** What a lease allows beyond the handler's timeout, for loading settings and reporting back. */
-export const LEASE_MARGIN_MS = 4 * SECOND;
+const LEASE_MARGIN_MS = 4 * SECOND;
 
 export function leaseMsOf(callback: Callback): number {
   return callback.settings.timeout_ms + LEASE_MARGIN_MS;

@@ -29,14 +29,7 @@ export function tenantOfCall(runtime: Runtime, caller: Caller, headers: Headers)
 export function readOrigin(env: Env, caller: Caller, tenantId: string, headers: Headers): Origin {
   const options = callOptionsOf(caller, headers);
   const chain = chainOf(env, caller, headers, options);
-  return {
-    caller: callerName(caller),
-    lineage: caller.limit?.lineage,
-    tenantId,
-    options,
-    chain,
-    trace: traceOf(headers),
-  };
+  return originOf(caller, headers, { tenantId, options, chain });
 }
 
 /** As much of a call's origin as can be read, for the log of a call that is refused. */
@@ -46,6 +39,14 @@ export async function readableOrigin(runtime: Runtime, caller: Caller, headers: 
     (error) => caller.tenantId ?? Promise.reject(error),
   );
   const chain = unlessRefused(() => chainOf(runtime.env, caller, headers, options));
+  return originOf(caller, headers, { tenantId, options, chain });
+}
+
+function originOf(
+  caller: Caller,
+  headers: Headers,
+  { tenantId, options, chain }: Pick<Origin, "tenantId" | "options" | "chain">,
+): Origin {
   return {
     caller: callerName(caller),
     lineage: caller.limit?.lineage,

@@ -17,7 +17,7 @@ import { declaredVersions, sharesCalls, unknownServes } from "./warnings.ts";
 const path = "/v1/apps/:code/handlers/:handler_id";
 const access = ["operator", "vendor"] as const;
 
-export async function ownHandler(context: RouteContext): Promise<HandlerRow> {
+async function ownHandler(context: RouteContext): Promise<HandlerRow> {
   const app = await ownApp(context);
   const where = thisHandler({ app_code: app.code, id: context.param("handler_id") });
   const row = await database(context.runtime).select().from(handlers).where(where).get();

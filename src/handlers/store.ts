@@ -11,7 +11,7 @@ import type { SigningSecret } from "./signing.ts";
 
 export type HandlerRow = typeof handlers.$inferSelect;
 
-export interface HandlerSecrets extends StoredHeaders {
+interface HandlerSecrets extends StoredHeaders {
   /** The newest first. */
   signing: SigningSecret[];
   auth: Auth;

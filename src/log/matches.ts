@@ -11,7 +11,7 @@ export interface Matches {
 }
 
 /** Compares two ids in the order that a filter asks for. */
-export function orderOf({ isOldestFirst }: Filter): (a: string, b: string) => number {
+function orderOf({ isOldestFirst }: Filter): (a: string, b: string) => number {
   const sign = isOldestFirst ? 1 : -1;
   return (a, b) => (a === b ? 0 : a < b ? -sign : sign);
 }

@@ -55,7 +55,7 @@ const NEXT_PART = "\x1f";
 export const END_OF_FRAME = "\x1e";
 
 /** A transaction with its bodies beside it as they are. Escaping them into its line is left to the Ledger, and to later. */
-export function toFrame(transaction: Transaction): string {
+function toFrame(transaction: Transaction): string {
   const { request = "", response = "" } = transaction;
   const head = JSON.stringify({ ...transaction, request: undefined, response: undefined });
   return head + NEXT_PART + request + NEXT_PART + response + END_OF_FRAME;

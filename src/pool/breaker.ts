@@ -1,7 +1,7 @@
 // The circuit breaker, which takes a failing handler out of use and probes it until it recovers.
 import { SECOND } from "../core/limits.ts";
 
-export const FAILURES_TO_EJECT = 5;
+const FAILURES_TO_EJECT = 5;
 const FIRST_REST_MS = SECOND;
 const LONGEST_REST_MS = 10 * SECOND;
 

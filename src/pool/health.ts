@@ -9,7 +9,7 @@ import { UNKNOWN, withPool } from "./pool.ts";
 import { type Attempts, addTallies, emptyTally, type Tally } from "./tally.ts";
 
 /** A condition is judged by the attempts of this long. */
-export const RECENT_MS = 15 * MINUTE;
+const RECENT_MS = 15 * MINUTE;
 
 const DEGRADED_FROM = 0.05;
 const FAILING_FROM = 0.9;
@@ -18,7 +18,7 @@ const FAILING_FROM = 0.9;
 export const CONDITIONS = ["failing", "degraded", "healthy", "idle"] as const;
 export type Condition = (typeof CONDITIONS)[number];
 
-export function conditionOf([all, failed]: Attempts): Condition {
+function conditionOf([all, failed]: Attempts): Condition {
   if (all === 0) return "idle";
   return failed >= FAILING_FROM * all ? "failing" : failed >= DEGRADED_FROM * all ? "degraded" : "healthy";
 }

@@ -36,7 +36,7 @@ export interface Health {
 
 export type Snapshot = Record<string, Health & { inFlight: number }>;
 
-export const HISTORY_MS = 7 * DAY;
+const HISTORY_MS = 7 * DAY;
 
 /** An isolate that has not reported for longer than any call lasts has gone. */
 const IN_FLIGHT_LIFETIME_MS = 30 * SECOND;

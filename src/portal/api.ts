@@ -143,7 +143,7 @@ export function useApi<Data>(
 }
 
 /** Every item of a list route. */
-export async function readAll<Item>(path: string): Promise<Item[]> {
+async function readAll<Item>(path: string): Promise<Item[]> {
   const items: Item[] = [];
   for (let cursor: string | null | undefined; cursor !== null; ) {
     const page: Page<Item> = await api("GET", withQuery(path, { limit: "1000", cursor }));

@@ -4,7 +4,7 @@ import { Pattern } from "./pattern/match.ts";
 import { inPlaceChildren, type NodeId, nodeAt, type Plan, type PlanNode } from "./plan.ts";
 import { Budget, OutOfSteps } from "./run.ts";
 
-export interface Masked {
+interface Masked {
   text: string;
   /** The strings and numbers that were hidden, so that they can be hidden where a handler repeats them. */
   secrets: string[];

@@ -40,7 +40,7 @@ export class Budget {
   }
 }
 
-export function stepsFor(textLength: number): number {
+function stepsFor(textLength: number): number {
   return 500_000 + 16 * textLength;
 }
 

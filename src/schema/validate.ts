@@ -15,7 +15,7 @@ import { allChecks, type Builder, type Check, MessageBudget, OutOfSteps, Run, ty
  */
 export type Validator = (value: unknown, textLength: number, budget?: MessageBudget) => Fault[];
 
-export const TOO_COSTLY: Fault = {
+const TOO_COSTLY: Fault = {
   pointer: "",
   rule: "steps",
   message: "takes too much work to check against this schema; send less, or simplify its alternatives and patterns",

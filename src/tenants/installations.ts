@@ -74,7 +74,7 @@ export function readInstallationRow(
 /** `false` is kept too: the platform's own tenant usually has no installation, and its calls must not wait for D1. */
 export const knownInstallations = new SettingsCache<Installation | false>(2 * MIB);
 
-export async function readInstallation(
+async function readInstallation(
   runtime: Runtime,
   tenantId: string,
   appCode: string,

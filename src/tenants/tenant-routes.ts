@@ -24,7 +24,7 @@ import { cancelEndpointDeliveries, ownerOfEndpoints } from "../handlers/endpoint
 import { borrowsOnlyFrom, commitUnder, hasNoCustomers, idIsFree, parentNamed, rulesOfParent } from "./tenant-rules.ts";
 import { findTenant, type TenantRow } from "./tenants.ts";
 
-export const tenantView = z
+const tenantView = z
   .object({
     id: z.string(),
     name: z.string(),

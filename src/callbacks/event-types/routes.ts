@@ -17,7 +17,7 @@ export function viewOfEventType(row: EventTypeRow): z.input<typeof eventTypeView
 }
 
 /** The catalogue is the whole platform's, so one tenant's client does not change it. */
-export async function requireWholePlatform({ tenantId }: Caller): Promise<void> {
+async function requireWholePlatform({ tenantId }: Caller): Promise<void> {
   if (tenantId)
     throw new Problem("forbidden", "This needs the operator's key, or that of a client which is tied to no tenant.");
 }

@@ -1,7 +1,8 @@
 // Points the gateway's faults in an imported manifest back into the document that it was made from.
 
 import { isObject } from "../../core/json/json.ts";
-import { keysOf, memberOf } from "../../core/json/pointer.ts";
+import { memberOf } from "../../core/json/member.ts";
+import { keysOf } from "../../core/json/pointer.ts";
 import { pointerTo } from "../../core/problem.ts";
 import type { Fault } from "../errors.ts";
 import { throughReferences, valueIn } from "../references/places.ts";

@@ -3,7 +3,8 @@
 
 import { basename } from "node:path";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
-import { keysOf, memberOf } from "../../core/json/pointer.ts";
+import { memberOf } from "../../core/json/member.ts";
+import { keysOf } from "../../core/json/pointer.ts";
 import { MAX_NESTING } from "../../core/limits.ts";
 import { pointerTo, quote } from "../../core/problem.ts";
 import { type Fault, FileError } from "../errors.ts";

@@ -9,7 +9,7 @@ import { UnreadableXml } from "../../schema/xml/text.ts";
 import { FileError } from "../errors.ts";
 import { readXml } from "../xml/xsd-files.ts";
 
-export const WSDL_NAMESPACE = "http://schemas.xmlsoap.org/wsdl/";
+const WSDL_NAMESPACE = "http://schemas.xmlsoap.org/wsdl/";
 
 /** An element, with the file in which it stands. */
 export interface Placed {

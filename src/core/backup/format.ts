@@ -3,7 +3,7 @@ import * as z from "zod";
 
 export const BACKUP_VERSION = 1;
 
-export const OBJECT_STORES = ["PASSKEYS", "SCHEDULER", "LEDGER"] as const;
+const OBJECT_STORES = ["PASSKEYS", "SCHEDULER", "LEDGER"] as const;
 export type ObjectStore = (typeof OBJECT_STORES)[number];
 
 export const headerShape = z.object({

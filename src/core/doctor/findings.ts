@@ -5,7 +5,7 @@ export const DOCTOR_PATH = "/v1/doctor";
 export const DEFAULT_TIMEOUT_SECONDS = 20;
 export const MAX_TIMEOUT_SECONDS = 120;
 
-export const findingShape = z.object({
+const findingShape = z.object({
   check: z.string(),
   status: z.enum(["ok", "warning", "failed", "skipped"]),
   detail: z.string().describe("What was found."),

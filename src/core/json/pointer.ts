@@ -1,5 +1,4 @@
-// Reads JSON Pointers (RFC 6901).
-import { isObject } from "./json.ts";
+// Reads JSON Pointers (RFC 6901). It imports nothing, so that the portal can use it.
 
 /** The key that one segment of a pointer names. */
 export function keyOfToken(token: string): string {
@@ -8,10 +7,4 @@ export function keyOfToken(token: string): string {
 
 export function keysOf(pointer: string): string[] {
   return pointer.split("/").slice(1).map(keyOfToken);
-}
-
-/** An object's or an array's own member, and never an inherited one. */
-export function memberOf(value: unknown, key: string): unknown {
-  const isThere = (isObject(value) || Array.isArray(value)) && Object.hasOwn(value, key);
-  return isThere ? (value as Record<string, unknown>)[key] : undefined;
 }

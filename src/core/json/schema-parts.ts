@@ -1,4 +1,5 @@
 // Reads a JSON Schema loosely, to tell which fields it names. This gives hints, and never a payload's verdict.
+import { keysOf } from "./pointer.ts";
 
 export type SchemaPart = Record<string, unknown>;
 
@@ -11,14 +12,8 @@ export function partsOf(schema: unknown, root: unknown): SchemaPart[] {
     typeof part === "object" && part !== null && parts.size < MAX_PARTS && parts.add(part as SchemaPart);
   add(schema);
   for (const part of parts) {
-    const path =
-      typeof part.$ref === "string" && /^#($|\/)/.test(part.$ref) ? part.$ref.split("/").slice(1) : undefined;
-    add(
-      path?.reduce(
-        (holder, key) => (holder as SchemaPart | undefined)?.[key.replaceAll("~1", "/").replaceAll("~0", "~")],
-        root,
-      ),
-    );
+    if (typeof part.$ref === "string" && /^#($|\/)/.test(part.$ref))
+      add(keysOf(part.$ref).reduce((holder, key) => (holder as SchemaPart | undefined)?.[key], root));
     [part.allOf, part.anyOf, part.oneOf, part.then, part.else].flat().forEach(add);
   }
   return [...parts];

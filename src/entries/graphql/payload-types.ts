@@ -16,7 +16,7 @@ import {
   type GraphQLType,
 } from "graphql";
 import { isObject } from "../../core/json/json.ts";
-import { memberOf } from "../../core/json/pointer.ts";
+import { memberOf } from "../../core/json/member.ts";
 import { BigIntScalar, FloatScalar, JsonScalar } from "./scalars.ts";
 import { type FieldSketch, type Shape, sketchOf, type TypeSketch } from "./sketch.ts";
 import { type Role, sizeOf, typeNames } from "./type-names.ts";

@@ -3,7 +3,7 @@ import { clip, quote } from "../../core/problem.ts";
 import type { Location } from "../../schema/references.ts";
 import { type Outline, Outliner } from "./outline.ts";
 
-export type ScalarKind = "any" | "boolean" | "int32" | "integer" | "number" | "string";
+type ScalarKind = "any" | "boolean" | "int32" | "integer" | "number" | "string";
 
 /** A number is the place of a named type in `Sketch.types`. */
 export type Shape = ScalarKind | number | { items: Shape; isRequired: boolean };

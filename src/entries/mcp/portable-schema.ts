@@ -1,7 +1,8 @@
 // Writes a declared schema of any draft anew as JSON Schema 2020-12 that can stand inside another.
 // It starts from the validator's plan, in which references, ids, anchors and discriminators are already resolved.
 import { isObject, type JsonObject } from "../../core/json/json.ts";
-import { keysOf, memberOf } from "../../core/json/pointer.ts";
+import { memberOf } from "../../core/json/member.ts";
+import { keysOf } from "../../core/json/pointer.ts";
 import { Allowance } from "../../schema/allowance.ts";
 import { type CompiledSchema, compileSchema } from "../../schema/compile.ts";
 import { type NodeId, nodeAt, type Plan, type PlanNode } from "../../schema/plan.ts";

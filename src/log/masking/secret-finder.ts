@@ -2,7 +2,7 @@
 export type Span = [start: number, end: number];
 
 /** The shortest secret that is looked for. Shorter texts turn up by chance, and masking them would garble the log. */
-export const MIN_SECRET_LENGTH = 4;
+const MIN_SECRET_LENGTH = 4;
 
 /** Up to this many, the runtime's own search for each is faster than an index. */
 const FEW_SECRETS = 16;

@@ -2,7 +2,8 @@
 
 import { decodePercents } from "../../core/bytes.ts";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
-import { keysOf, memberOf } from "../../core/json/pointer.ts";
+import { memberOf } from "../../core/json/member.ts";
+import { keysOf } from "../../core/json/pointer.ts";
 import { clip, pointerTo, quote } from "../../core/problem.ts";
 import { Unimportable } from "./findings.ts";
 

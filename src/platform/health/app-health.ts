@@ -14,7 +14,7 @@ import { sum } from "../../pool/tally.ts";
 /** A delivery that has waited this long is late, even if nothing fails just now. */
 const LATE_AFTER_MS = 5 * MINUTE;
 
-export const backlogView = z.object({
+const backlogView = z.object({
   count: z.int().describe("Unfinished transactions, those that await approval too."),
   oldest_at: time.nullable().describe("When the oldest pending one was accepted."),
   next_retries: z.array(z.object({ transaction_id: z.string(), callback: z.string(), at: time })),
@@ -31,7 +31,7 @@ export const healthView = z.object({
 
 export type AppHealth = z.output<typeof healthView>;
 
-export async function backlogOf(env: Env, ledgers: string[]): Promise<z.output<typeof backlogView>> {
+async function backlogOf(env: Env, ledgers: string[]): Promise<z.output<typeof backlogView>> {
   const ofLedger = (name: string): Promise<BacklogSummary> =>
     withDeliveries(env, name, (ledger) => ledger.summarizeBacklog()).catch((error) =>
       isMissingMethod(error) ? { count: 0, next: [] } : Promise.reject(error),

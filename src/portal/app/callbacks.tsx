@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import { keyOfToken } from "../../core/json/pointer.ts";
 import { api, type Fault, type Loaded } from "../api.ts";
 import { Implemented } from "../contracts/implemented.tsx";
 import { versionActions } from "../contracts/versions.ts";
@@ -19,9 +20,7 @@ function Remarks({ title, faults }: { title: string; faults: Fault[] }): ReactNo
       <ul className="remarks">
         {faults.map(({ pointer, message }) => (
           <li key={pointer + message}>
-            <code className="muted">
-              {pointer.replaceAll("~1", "/").replaceAll("~0", "~").replace("/paths//", "/")}
-            </code>
+            <code className="muted">{keyOfToken(pointer).replace("/paths//", "/")}</code>
             <div>{message}</div>
           </li>
         ))}

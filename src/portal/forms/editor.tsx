@@ -5,6 +5,7 @@ import { tags } from "@lezer/highlight";
 import { EditorView, minimalSetup } from "codemirror";
 import { findNodeAtLocation, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
 import { type ReactNode, useEffect, useRef } from "react";
+import { keysOf } from "../../core/json/pointer.ts";
 import type { Fault } from "../api.ts";
 
 const look = [
@@ -37,10 +38,8 @@ function diagnosticsOf(text: string, faults: Fault[]): Diagnostic[] {
     }));
   return faults.map(({ pointer, message }) => {
     let node = root;
-    for (const token of pointer.split("/").slice(1)) {
-      const child = findNodeAtLocation(node, [
-        node.type === "array" ? Number(token) : token.replaceAll("~1", "/").replaceAll("~0", "~"),
-      ]);
+    for (const key of keysOf(pointer)) {
+      const child = findNodeAtLocation(node, [node.type === "array" ? Number(key) : key]);
       if (!child) break;
       node = child;
     }

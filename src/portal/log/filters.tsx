@@ -11,10 +11,7 @@ import { Filter } from "../ui/filter-bar.tsx";
 const named = (values: string[], nameOf = (value: string) => value): Record<string, string> =>
   Object.fromEntries(values.map((value) => [value, nameOf(value)]));
 
-export const STATUS_NAMES = named(
-  ["pending", "awaiting_approval", "succeeded", "failed", "rejected", "canceled"],
-  inWords,
-);
+const STATUS_NAMES = named(["pending", "awaiting_approval", "succeeded", "failed", "rejected", "canceled"], inWords);
 
 const CAUSES = {
   handler_error: "An error status",
@@ -81,7 +78,7 @@ function Instant({ name, label }: { name: string; label: string }): ReactNode {
   );
 }
 
-export function TimeFilter(): ReactNode {
+function TimeFilter(): ReactNode {
   const { since, until } = usePlace().query;
   const anHourAgo = (): string => new Date(Date.now() - 60 * MINUTE_MS).toISOString();
   if (since || until)

@@ -3,7 +3,7 @@ import UPlot from "uplot";
 import "uplot/dist/uPlot.min.css";
 import { Time } from "./basics.tsx";
 
-export interface Series {
+interface Series {
   label: string;
   color: string;
   values: (number | null)[];

@@ -1,6 +1,6 @@
 import type { MouseEvent, ReactNode } from "react";
 
-export type Columns<Row> = Record<string, (row: Row) => ReactNode>;
+type Columns<Row> = Record<string, (row: Row) => ReactNode>;
 
 export interface TableProps<Row> {
   rows: Row[];

@@ -4,7 +4,7 @@ import { attributeOf, childOf, type XsdNode, type XsdOutline } from "./outline.t
 export type Spacing = "preserve" | "replace" | "collapse" | "items";
 
 /** The `xs:pattern` facets of one restriction, of which a value must match one. */
-export interface PatternUse {
+interface PatternUse {
   restriction: XsdNode;
   spacing: Spacing;
 }
