@@ -1,16 +1,23 @@
-# `ringback apply` sends this to the gateway, and `ringback types` turns it into callbacks.d.ts.
+# This file describes your app to the gateway. After each change, run `ringback apply` to send it there,
+# and `ringback types` to turn its schemas into types for your code.
+
+# The app's code: your company's short name, a dot, and the app's own name.
 app: acme.shop
 
-# The variables come from the environment, or from .env.
+# A handler is your web server. The gateway sends each call to its URL, signed with the secret.
+# The two variables come from the environment, or from the file .env.
 handlers:
   - name: main
     url: ${HANDLER_URL}
     signing_secret: ${RINGBACK_SIGNING_SECRET}
 
+# A callback is one thing that the gateway can ask your handler to do.
 callbacks:
-  # A published version's schemas never change: add v1.1 or v2.0 beside it, or work on a new one with `state: draft`.
-  - id: cti.a.p.acgw.callback.v1.0~acme.shop.greet.v1.0
+  # The id is the app's code, a name and a version. Callers use the same id.
+  # Once a gateway has published a version, its schemas cannot change. Add greet.v1.1 or greet.v2 beside it.
+  - id: acme.shop.greet.v1
     name: Greet
+    # The gateway checks each request and each response against these JSON Schemas.
     request:
       schema:
         type: object

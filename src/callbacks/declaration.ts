@@ -1,5 +1,13 @@
 import * as z from "zod";
-import { mendCti, PLATFORM_CODE, parseCallbackReference, parseCti, type Segment } from "../core/cti.ts";
+import {
+  CALLBACK_V1,
+  formatSegment,
+  mendCti,
+  PLATFORM_CODE,
+  parseCallbackReference,
+  parseCti,
+  type Segment,
+} from "../core/cti.ts";
 import { DAY, DEFAULT_TIMEOUT_MS, HOUR, MAX_TIMEOUT_MS, SECOND } from "../core/limits.ts";
 import { completeResponses, defaultType } from "../core/message-types.ts";
 import { type Fault, faultsProblem, Problem } from "../core/problem.ts";
@@ -87,7 +95,7 @@ const heardEvent = z
 
 export const declarationShape = z
   .strictObject({
-    id: z.string().describe("The callback's CTI."),
+    id: z.string().describe("Such as `acme.shop.greet.v1`, which is v1.0, or `acme.shop.greet.v1.2`, or a whole CTI."),
     name: label,
     description: description.optional(),
     state: z.enum(CALLBACK_STATES).default("published"),
@@ -186,11 +194,10 @@ const MAX_NAME_LENGTH = 128;
 export const BUILT_IN_PREFIX = "_powerauth.";
 
 function parseCallbackId(written: string, appCode: string): { id: string; segment: Segment } {
-  const id = mendCti(written);
   const refuse = (message: string): Problem => invalidDeclaration([{ pointer: "/id", message }]);
   try {
-    const { descriptor } = parseCallbackReference(id);
-    if (!descriptor) throw new Problem("invalid_cti", `must be a whole CTI, such as cti.a.p.acgw.callback.v1.0~${id}.`);
+    const { descriptor = CALLBACK_V1, minor = 0, ...name } = parseCallbackReference(written);
+    const id = `${descriptor}~${formatSegment({ ...name, minor })}`;
     const segment = parseCti(id)[1] as Segment;
     const owner = `${segment.vendor}.${segment.app}`;
     if (owner !== appCode) throw refuse(wrongOwner(owner, appCode));
@@ -206,9 +213,9 @@ function parseCallbackId(written: string, appCode: string): { id: string; segmen
 }
 
 function wrongOwner(owner: string, expected: string): string {
-  if (expected === PLATFORM_CODE) return `must have ${PLATFORM_CODE}. after "~", as every platform contract does`;
+  if (expected === PLATFORM_CODE) return `must have ${PLATFORM_CODE}. before its name, as every platform contract does`;
   const hint = owner === PLATFORM_CODE ? "; an app lists a platform contract in `implements`" : "";
-  return `must name the app ${expected} after "~"${hint}`;
+  return `must name the app ${expected}${hint}`;
 }
 
 function checkResponsesDiffer(responses: DeclaredResponse[]): void {

@@ -21,7 +21,15 @@ import {
 import { checkCompatibility } from "./compatibility.ts";
 import { completeDeclaration, type DeclarationInput, declarationShape, invalidDeclaration } from "./declaration.ts";
 import { needsOf, storedServing, unfitHandlers } from "./format-fit.ts";
-import { type CallbackRow, exactly, matchesReference, named, readCallback, readVersions } from "./store.ts";
+import {
+  type CallbackRow,
+  exactly,
+  matchesReference,
+  named,
+  readCallback,
+  readVersions,
+  withStoredIds,
+} from "./store.ts";
 import { type CallbackView, viewOfCallback } from "./view.ts";
 
 export const saveQuery = z.strictObject({
@@ -34,10 +42,10 @@ export const saveQuery = z.strictObject({
 
 type SaveQuery = z.output<typeof saveQuery>;
 
-/** The version that a full CTI names among an owner's: an app's, or the platform's. Throws `not_found`. */
+/** The version that an id names among an app's or the platform's. As in a declaration, v1 is v1.0. Throws `not_found`. */
 export async function readNamed(runtime: Runtime, owner: string, cti: string): Promise<CallbackRow> {
   const reference = parseCallbackReference(cti);
-  if (reference.minor === undefined) throw new Problem("invalid_cti", "This route needs a full version, such as v1.0.");
+  reference.minor ??= 0;
   const db = database(runtime);
   const versions = appCodeOf(reference) === owner ? await readVersions(db, owner, reference.name) : [];
   const callback = versions.find((version) => matchesReference(version, reference));
@@ -54,7 +62,8 @@ async function save(
   options: SaveQuery & { approve(change: CallbackChange): void },
 ): Promise<CallbackChange> {
   const db = database(runtime);
-  const declaration = completeDeclaration(input, appCode);
+  const [whole = input] = await withStoredIds(db, appCode, [input]);
+  const declaration = completeDeclaration(whole, appCode);
   const candidate = await prepareCandidate(declaration, await eventSchemasFor(runtime, [declaration]));
   const { slug } = candidate.row;
   candidate.warnings.push(...unfitHandlers(needsOf(candidate.row), await storedServing(db, appCode)));

@@ -10,6 +10,7 @@ import { type Database, database, isAmong } from "../database/database.ts";
 import { callbacks } from "../database/tables.ts";
 import type { Conversion } from "../schema/expressions/model.ts";
 import type { DeclaredContract } from "./declaration.ts";
+import { referenceIn, withWholeIds } from "./short-ids.ts";
 
 export type CallbackRow = typeof callbacks.$inferSelect;
 
@@ -101,6 +102,24 @@ export async function findVersions(
 ): Promise<Callback[]> {
   const versions = await versionsOf(runtime, reference, isFresh);
   return versions.filter((callback) => matchesReference(callback, reference));
+}
+
+/** Makes the short ids among an owner's declarations whole, by what is stored. */
+export async function withStoredIds<Input extends { id: string }>(
+  db: Database,
+  owner: string,
+  inputs: Input[],
+): Promise<Input[]> {
+  const slugs = inputs
+    .flatMap(({ id }) => referenceIn(id) ?? [])
+    .flatMap(({ descriptor, name }) => (descriptor ? [] : name));
+  if (slugs.length === 0) return inputs;
+  const isNamed = and(eq(callbacks.app_code, owner), isAmong(callbacks.slug, slugs));
+  const stored = await db.select({ id: callbacks.id }).from(callbacks).where(isNamed);
+  return withWholeIds(
+    inputs,
+    stored.map(({ id }) => id),
+  );
 }
 
 /** Whether a version lists this event, or it is the version's own. */

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { contractsOf, isImplemented } from "../accounts/implementing/contracts.ts";
 import { completeDeclaration, type DeclaredContract, type DeclaredMessage } from "../callbacks/declaration.ts";
+import { withWholeIds } from "../callbacks/short-ids.ts";
 import { formatSegment, PLATFORM_CODE, parseCti, type Segment } from "../core/cti.ts";
 import { noContentType } from "../core/message-types.ts";
 import { faultsUnder, invalidField, Problem } from "../core/problem.ts";
@@ -58,9 +59,9 @@ const manifestShape = declaredShape.extend({
   handlers: z.unknown().optional(),
 });
 
-/** The app that a callback's CTI names. */
+/** The app that a callback's id names. */
 export function appOfCallback(id: unknown): string | undefined {
-  return /[~˜](\w+\.\w+)\./.exec(String(id))?.[1];
+  return /^\s*(?:.*[~˜])?(\w+\.\w+)\./.exec(String(id))?.[1];
 }
 
 /**
@@ -75,12 +76,13 @@ export function declarationsIn(
     const { app, callbacks, contracts } = checkShape(manifestShape, value);
     const listedAs = (kind: string, inputs: typeof callbacks, owner: string | undefined): Listed[] => {
       const indexes = new Map<unknown, number>();
-      return (inputs ?? []).map((input, index) =>
+      return withWholeIds(inputs ?? []).map((input, index) =>
         under(`/${kind}s/${index}`, () => {
           const { id, state, settings, contract } = completeDeclaration(input, owner ?? appOfCallback(input.id) ?? "");
           checkContract?.(contract);
           const version = id.split("~")[1];
-          if (indexes.has(version)) throw invalidField("/id", `repeats that of ${kind} ${indexes.get(version)}`);
+          if (indexes.has(version))
+            throw invalidField("/id", `repeats that of ${kind} ${indexes.get(version)}: both are ${version}`);
           indexes.set(version, index);
           return { id, state, name: settings.name, description: settings.description, ...contract };
         }),

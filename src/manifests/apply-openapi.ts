@@ -1,6 +1,7 @@
 import { and, eq, ne } from "drizzle-orm";
 import { prepareCandidate } from "../callbacks/change.ts";
 import { completeDeclaration, type DeclarationInput, invalidDeclaration } from "../callbacks/declaration.ts";
+import { withStoredIds } from "../callbacks/store.ts";
 import { PLATFORM_CODE } from "../core/cti.ts";
 import { type Fault, faultsFailure, Problem } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -28,7 +29,8 @@ export async function applyOpenApi(
     .where(and(eq(app_code, appCode), ne(state, "draft")));
   const digests = new Map(fixed.map((row) => [row.id, row.digest]));
   const admit = async (input: DeclarationInput): Promise<void> => {
-    const { row, excess } = await prepareCandidate(completeDeclaration(input, appCode), new Map());
+    const [whole = input] = await withStoredIds(database(runtime), appCode, [input]);
+    const { row, excess } = await prepareCandidate(completeDeclaration(whole, appCode), new Map());
     if (digests.get(row.id) === row.digest) throw new Unimportable(`${row.id} is published already`, "published");
     if (excess) throw invalidDeclaration(excess);
     if (digests.has(row.id))

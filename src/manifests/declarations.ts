@@ -14,12 +14,12 @@ import {
 import { checkCompatibility } from "../callbacks/compatibility.ts";
 import { completeDeclaration, type DeclarationInput } from "../callbacks/declaration.ts";
 import type { ListedEventType } from "../callbacks/event-types/shape.ts";
-import { type Callback, callbackColumns, exactly, readCallback } from "../callbacks/store.ts";
+import { type Callback, callbackColumns, exactly, readCallback, withStoredIds } from "../callbacks/store.ts";
 import { viewOfCallback } from "../callbacks/view.ts";
 import { PLATFORM_CODE } from "../core/cti.ts";
 import { faultsUnder, invalidField } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
-import type { Database } from "../database/database.ts";
+import { type Database, database } from "../database/database.ts";
 import { callbacks } from "../database/tables.ts";
 import { differencesOf, type Steps, underEach } from "./steps.ts";
 
@@ -39,7 +39,7 @@ function shortName({ id }: { id: string }): string {
   return id.replace(/^.*~\w+\.\w+\./, "");
 }
 
-/** Runs the checks that need no stored version. `eventTypes` are those of the same manifest. */
+/** Runs the checks that need no stored contract. `eventTypes` are those of the same manifest. */
 export async function prepareDeclarations(
   runtime: Runtime,
   owner: string,
@@ -47,7 +47,8 @@ export async function prepareDeclarations(
   eventTypes: ListedEventType[] = [],
 ): Promise<Candidate[]> {
   const kind = kindOf(owner);
-  const declarations = await underEach(`/${kind}s`, inputs, shortName, (input) => completeDeclaration(input, owner));
+  const whole = await withStoredIds(database(runtime), owner, inputs);
+  const declarations = await underEach(`/${kind}s`, whole, shortName, (input) => completeDeclaration(input, owner));
   const eventSchemas = await eventSchemasFor(runtime, declarations);
   // Filters and transforms are held to the schemas as this manifest leaves them.
   for (const { type, schema = null } of eventTypes) {
@@ -60,7 +61,8 @@ export async function prepareDeclarations(
   const indexes = new Map<string, number>();
   for (const [index, { row }] of candidates.entries()) {
     const key = shortName(row);
-    if (indexes.has(key)) throw invalidField(`/${kind}s/${index}/id`, `repeats that of ${kind} ${indexes.get(key)}`);
+    if (indexes.has(key))
+      throw invalidField(`/${kind}s/${index}/id`, `repeats that of ${kind} ${indexes.get(key)}: both are ${key}`);
     indexes.set(key, index);
   }
   return candidates;

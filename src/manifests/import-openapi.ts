@@ -1,6 +1,8 @@
 // An OpenAPI document as declarations. It needs no binding, so the command line runs it too.
+
 import { completeDeclaration, type DeclarationInput, declarationShape } from "../callbacks/declaration.ts";
-import { CALLBACK_V1 } from "../core/cti.ts";
+import { versionIn } from "../callbacks/short-ids.ts";
+import { CALLBACK_V1, mendCti } from "../core/cti.ts";
 import { isObject, type JsonObject } from "../core/json/json.ts";
 import { describeBytes, MIB } from "../core/limits.ts";
 import { clip, type Fault, invalidField, Problem } from "../core/problem.ts";
@@ -75,7 +77,7 @@ export async function importOpenApi(written: unknown, options: ImportOptions): P
       const declaration = declarationOf({ document, warn: warnings.add, spend }, operation, options, parts.add);
       chars += JSON.stringify(declaration).length;
       const input = checkShape(declarationShape, declaration, "invalid_declaration");
-      const { id } = completeDeclaration(input, options.appCode);
+      const id = versionIn(completeDeclaration(input, options.appCode).id);
       if (ids.size === ids.add(id).size) throw new Unimportable(`another operation is ${id} too`);
       await options.admit?.(input);
       declared.set(operation, input);
@@ -108,7 +110,7 @@ function declarationOf(reading: Reading, operation: Operation, options: ImportOp
     ...settings,
     id:
       typeof id === "string"
-        ? id.replace(/~\w+\.\w+\./, `~${appCode}.`)
+        ? mendCti(id).replace(/^(.*~)?\w+\.\w+\./, `$1${appCode}.`)
         : `${CALLBACK_V1}~${appCode}.${name}.v${version}`,
     name: textOf(value.summary, 200) ?? title,
     description: textOf(value.description, 4000),

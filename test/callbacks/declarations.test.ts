@@ -26,7 +26,47 @@ describe("declarations", () => {
     expect(newer.body.request.type).toMatch(/^cti\.a\.p\.acgw\.request\.v1\.1~/);
   });
 
+  test("take the short id that a call takes, and answer with the whole CTI", async () => {
+    const app = await newApp();
+    const declare = (id) => app.tryDeclare("", { id, name: "Greet", request: {} });
+    const whole = (descriptor, name) => `cti.a.p.acgw.callback.${descriptor}~${app.code}.${name}`;
+    expect(await declare(`${app.code}.greet.v1`)).toMatchObject({
+      status: 201,
+      body: { id: whole("v1.0", "greet.v1.0") },
+    });
+    expect((await declare(whole("v1.0", "greet.v1.0"))).status).toBe(200);
+    expect((await declare(`${app.code}.greet.v1.2`)).body.id).toBe(whole("v1.0", "greet.v1.2"));
+    const path = `/callbacks/${app.code}.greet.v1`;
+    const patched = await app.portal("PATCH", path, { id: `${app.code}.greet.v1`, timeout_ms: 500 });
+    expect(patched.body).toMatchObject({ id: whole("v1.0", "greet.v1.0"), timeout_ms: 500 });
+    expect((await app.portal("DELETE", path)).status).toBe(204);
+    expect((await app.portal("GET", path)).status).toBe(404);
+    expect((await app.portal("GET", `${path}.2`)).status).toBe(200);
+
+    await declare(whole("v2.0", "list.v1.0"));
+    expect(await declare(`${app.code}.list.v1`)).toMatchObject({
+      status: 200,
+      body: { id: whole("v2.0", "list.v1.0") },
+    });
+    expect((await declare(`${app.code}.list.v1.1`)).body.id).toBe(whole("v2.0", "list.v1.1"));
+  });
+
+  test("in a manifest, a short id and its whole CTI are one version", async () => {
+    const app = await newApp();
+    const apply = (...ids) =>
+      app.portal("PUT", "/manifest", { callbacks: ids.map((id) => ({ id, name: "A", request: {} })) });
+    const actions = async (...ids) => (await apply(...ids)).body.changes.map(({ action }) => action);
+    const [greet, list] = [`${app.code}.greet.v1`, `${app.code}.list.v1`];
+    expect(await actions(greet, `cti.a.p.acgw.callback.v2.0~${list}.0`)).toEqual(["create", "create"]);
+    expect(await actions(greet, list)).toEqual(["none", "none"]);
+    const twice = await apply(greet, `cti.a.p.acgw.callback.v1.0~${greet}.0`);
+    expect(twice.body.errors).toMatchObject([
+      { pointer: "/callbacks/1/id", message: expect.stringContaining("both are greet.v1.0") },
+    ]);
+  });
+
   test.each([
+    [{ id: "other.app.x.v1" }, "/id"],
     [{ id: "cti.a.p.acgw.callback.v1.0~other.app.x.v1.0" }, "/id"],
     [{ id: "nonsense" }, "/id"],
     [{ name: undefined }, "/name"],

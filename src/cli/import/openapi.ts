@@ -1,6 +1,7 @@
 // The command converts a document itself and applies the result, so that no request need hold the whole document.
 
 import { RingbackError } from "../../../sdk/src/index.ts";
+import { versionIn } from "../../callbacks/short-ids.ts";
 import { keysOf } from "../../core/json/pointer.ts";
 import { MIB } from "../../core/limits.ts";
 import { Problem } from "../../core/problem.ts";
@@ -116,7 +117,7 @@ class Import {
     const changed: Fault[] = [];
     for (const [index, value] of callbacks.entries()) {
       const [name, pointer, verdict] = [
-        value.id.replace(/^.*~\w+\.\w+\./, ""),
+        versionIn(value.id).replace(/^\w+\.\w+\./, ""),
         pointers[index] ?? "",
         verdictOn(value),
       ];

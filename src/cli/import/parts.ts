@@ -1,5 +1,6 @@
 // Cuts a manifest into requests that the gateway takes.
 
+import { versionIn } from "../../callbacks/short-ids.ts";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
 import { invalidField } from "../../core/problem.ts";
 import { MAX_MANIFEST_CALLBACKS } from "../../manifests/declared-shape.ts";
@@ -61,8 +62,9 @@ function familiesOf(declarations: Entry[]): Entry[][] {
 function requireDistinct(entries: Entry[], field: string): void {
   const indexes = new Map<string, number>();
   for (const { list, index, value } of entries) {
-    const key = isObject(value) ? value[field] : undefined;
-    if (typeof key !== "string") continue;
+    const written = isObject(value) ? value[field] : undefined;
+    if (typeof written !== "string") continue;
+    const key = field === "id" ? versionIn(written) : written;
     if (indexes.has(key))
       throw invalidField(`/${list}/${index}/${field}`, `repeats that of /${list}/${indexes.get(key)}`);
     indexes.set(key, index);

@@ -1,4 +1,5 @@
 import { completeDeclaration, type DeclarationInput, type DeclaredContract } from "../../callbacks/declaration.ts";
+import { versionIn } from "../../callbacks/short-ids.ts";
 import { canonical } from "../../schema/equality.ts";
 import { type Connection, hasCode } from "../connection.ts";
 import { declarationsPath } from "./owner.ts";
@@ -17,8 +18,11 @@ export async function publishedIn(
     .all<DeclaredContract & { id: string; state: string }>(declarationsPath(app))
     .catch((error) => (hasCode(error, "not_found") ? [] : Promise.reject(error)));
   const published = new Map(stored.filter(({ state }) => state !== "draft").map((one) => [one.id, one]));
+  const wholeIds = new Map(stored.map(({ id }) => [versionIn(id), id]));
   return (input) => {
-    const { id, contract } = completeDeclaration(input, app);
+    const meant = wholeIds.get(versionIn(input.id));
+    const isShort = !input.id.includes("~");
+    const { id, contract } = completeDeclaration(isShort && meant ? { ...input, id: meant } : input, app);
     const known = published.get(id);
     return known && (contractText(known) === contractText(contract) ? "same" : "changed");
   };

@@ -110,7 +110,8 @@ export default function Declaration({
       .match(/[a-z0-9]+/g)
       ?.join("_") ??
     "";
-  const id = `${source?.id.split("~")[0] ?? "cti.a.p.acgw.callback.v1.0"}~${code}.${slug}.v${version}`;
+  // A new major version keeps its source's descriptor, and with it its paging.
+  const id = `${source ? `${source.id.split("~")[0]}~` : ""}${code}.${slug}.v${version}`;
   const declarationIn = (state: string): Partial<Callback> => ({
     ...source,
     ...{ ...settings, id, state },
@@ -181,7 +182,7 @@ export default function Declaration({
           </div>
           <TextField name="description" label="Description" />
           <output>
-            <span className="muted">Its identifier, or CTI:</span> <code>{id}</code>
+            <span className="muted">Its identifier:</span> <code>{shortId(id)}</code>
           </output>
         </Section>
         <Section
