@@ -38,7 +38,7 @@ e2e(
     await inspect(page, "first-run");
     await follow("Declare a callback");
     await type("Name", "Reset password");
-    await see("cti.a.p.acgw.callback.v1.0~acme.shop.reset_password.v1.0");
+    await see("acme.shop.reset_password.v1.0");
     await type("Response name", MARKUP);
     await page.getByRole("button", { name: "Infer from an example" }).first().click();
     await type("An example", JSON.stringify({ id: 1, [MARKUP]: "x" }));
