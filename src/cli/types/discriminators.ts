@@ -1,5 +1,6 @@
 import { unescape as decodePercents } from "node:querystring";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
+import { keyOfToken } from "../../core/json/pointer.ts";
 import { pointerTo } from "../../core/problem.ts";
 import { valuesOfTag } from "../../schema/discriminator/unfold.ts";
 import { listOf, type SchemaIndex } from "./schema-index.ts";
@@ -91,8 +92,7 @@ function variantsOf(holder: JsonObject, discriminator: JsonObject, index: Schema
   return [...variants.values()];
 }
 
-function nameIn(reference: string): string {
-  return decodePercents(reference.split(/[/#]/).at(-1) ?? "")
-    .replaceAll("~1", "/")
-    .replaceAll("~0", "~");
+/** The last key of a reference, or its anchor. */
+export function nameIn(reference: string): string {
+  return keyOfToken(decodePercents(reference.split(/[/#]/).at(-1) ?? ""));
 }

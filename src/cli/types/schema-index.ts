@@ -1,6 +1,7 @@
 import { unescape as decodePercents } from "node:querystring";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
-import { keyOfToken } from "../../core/json/pointer.ts";
+import { memberOf } from "../../core/json/member.ts";
+import { keysOf } from "../../core/json/pointer.ts";
 
 export const MAX_DEPTH = 100;
 const ROOT_URI = "schema://root/";
@@ -54,12 +55,6 @@ export class SchemaIndex {
     if (typeof reference !== "string") return undefined;
     const [uri = "", fragment = ""] = (URL.parse(reference, this.#bases.get(from) ?? ROOT_URI)?.href ?? "").split("#");
     if (!fragment.startsWith("/")) return this.#resources.get(fragment ? `${uri}#${fragment}` : uri);
-    const tokens = decodePercents(fragment).split("/").slice(1);
-    return tokens.reduce((node, token) => {
-      const key = keyOfToken(token);
-      return typeof node === "object" && node !== null && Object.hasOwn(node, key)
-        ? (node as JsonObject)[key]
-        : undefined;
-    }, this.#resources.get(uri));
+    return keysOf(decodePercents(fragment)).reduce(memberOf, this.#resources.get(uri));
   }
 }

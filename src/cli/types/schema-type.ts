@@ -3,12 +3,11 @@
 // schema is a stranger's text to the platform that compiles it, so here only literals and comments come from it.
 import { isObject } from "../../core/json/json.ts";
 import { type Discriminated, discriminatorsIn, tagsOfSubtypes } from "./discriminators.ts";
+import { conditionalParts, impliedType, itemsOf, keysNamedBy, membersOf, schemasOfOthers } from "./keywords.ts";
 import { listOf, MAX_DEPTH, SchemaIndex } from "./schema-index.ts";
 import { block, comment, intersection, literal, union } from "./syntax.ts";
 
 type Schema = Record<string, unknown>;
-
-const membersOf = (value: unknown): unknown[] => (isObject(value) ? Object.values(value) : []);
 
 const SCALARS = new Map(
   Object.entries({ string: "string", number: "number", integer: "number", boolean: "boolean", null: "null" }),
@@ -102,9 +101,7 @@ export class SchemaType {
   #ownType(schema: Schema, place: Place): string {
     if (Object.hasOwn(schema, "const")) return literal(schema.const);
     if (Array.isArray(schema.enum)) return union(schema.enum.map(literal));
-    // Its author has left out `type`, and means it all the same.
-    const implied =
-      schema.properties || schema.required ? "object" : schema.items || schema.prefixItems ? "array" : undefined;
+    const implied = impliedType(schema);
     if (schema.type === undefined && !implied) return "unknown";
     const inside = { ...place, bare: [], types: undefined, isPart: false };
     const typeOfKind = (kind: unknown): string => {
@@ -117,26 +114,16 @@ export class SchemaType {
   #objectType(schema: Schema, place: Place, isPart = false): string {
     const required = listOf(schema.required).map(String);
     const properties = new Map(Object.entries(isObject(schema.properties) ? schema.properties : {}));
-    // Whether a condition holds is the gateway's to tell, but the members that it brings must be allowed.
-    const conditional = [schema, ...listOf(schema.allOf).filter(isObject)].flatMap((part) => [
-      ...[part.if, part.then, part.else],
-      ...[part.dependentSchemas, part.dependencies].flatMap(membersOf),
-    ]);
-    for (const part of conditional.filter(isObject))
-      for (const name of [
-        ...Object.keys(isObject(part.properties) ? part.properties : {}),
-        ...listOf(part.required).map(String),
-      ])
-        if (!properties.has(name)) properties.set(name, true);
+    const conditional = [schema, ...listOf(schema.allOf).filter(isObject)].flatMap(conditionalParts);
+    for (const name of conditional.flatMap(keysNamedBy)) if (!properties.has(name)) properties.set(name, true);
     for (const name of required) if (!properties.has(name)) properties.set(name, true);
     const named = [...properties].map(([name, member]) => ({ name, member, type: this.#typeOf(member, place) }));
     const members = named.map(({ name, member, type }) => {
       return `${comment(isObject(member) && member.description)}${keyOf(name)}${required.includes(name) ? "" : "?"}: ${type};`;
     });
-    const { additionalProperties: additional, patternProperties: patterns } = schema;
-    const others = [...membersOf(patterns), ...(additional ? [additional] : [])];
+    const others = schemasOfOthers(schema);
     // An object that names members gets no others, so that a misspelt one is caught.
-    if (others.length === 0 && additional === undefined && membersOf(schema.properties).length === 0) {
+    if (others.length === 0 && schema.additionalProperties === undefined && membersOf(schema.properties).length === 0) {
       const isExtended = isPart || ["allOf", "anyOf", "oneOf", "$ref"].some((keyword) => keyword in schema);
       if (isExtended && members.length === 0) return "object";
       if (schema.type !== undefined && !isExtended) others.push(true);
@@ -150,11 +137,13 @@ export class SchemaType {
     ]);
   }
 
-  #arrayType({ prefixItems, items, additionalItems, minItems }: Schema, place: Place): string {
-    const [first, others] = Array.isArray(items) ? [items, additionalItems] : [listOf(prefixItems), items];
+  #arrayType(schema: Schema, place: Place): string {
+    const [first, others] = itemsOf(schema);
     const rest = `${this.#typeOf(others, place)}[]`;
     if (first.length === 0) return rest;
-    const head = first.map((item, index) => `${this.#typeOf(item, place)}${index < Number(minItems ?? 0) ? "" : "?"}`);
+    const head = first.map(
+      (item, index) => `${this.#typeOf(item, place)}${index < Number(schema.minItems ?? 0) ? "" : "?"}`,
+    );
     return `[${[...head, ...(others === false ? [] : [`...${rest}`])].join(", ")}]`;
   }
 

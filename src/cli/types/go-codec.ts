@@ -1,0 +1,97 @@
+// The Go code through which generated structs are decoded and encoded.
+
+export const CODEC_IMPORTS = ["encoding/json", "fmt", "reflect", "strings"];
+
+export function codecMethods(struct: string): string {
+  return `func (value *${struct}) UnmarshalJSON(data []byte) error {
+	return ringbackDecode(data, value)
+}
+
+func (value ${struct}) MarshalJSON() ([]byte, error) {
+	return ringbackEncode(value)
+}`;
+}
+
+export const CODEC = `// ringbackMember is a struct's field with its key in JSON.
+type ringbackMember struct {
+	key      string
+	optional bool
+	field    reflect.Value
+}
+
+// ringbackMembers reads a struct's tags. A key that a json tag cannot hold is in a "key" tag,
+// and the map of the members that have no field is tagged "others".
+func ringbackMembers(object reflect.Value) (members []ringbackMember, others reflect.Value) {
+	for index := 0; index < object.NumField(); index++ {
+		tags := object.Type().Field(index).Tag
+		if tags.Get("others") != "" {
+			others = object.Field(index)
+			continue
+		}
+		key, option, _ := strings.Cut(tags.Get("json"), ",")
+		if exact, found := tags.Lookup("key"); found {
+			key, option = exact, tags.Get("option")
+		}
+		members = append(members, ringbackMember{key, option == "omitempty", object.Field(index)})
+	}
+	return members, others
+}
+
+// ringbackDecode matches keys exactly, as the gateway does. By itself, encoding/json would let
+// an unchecked "NAME" overwrite the "name" that was checked, and would take null for absent.
+func ringbackDecode(data []byte, target any) error {
+	var values map[string]json.RawMessage
+	if err := json.Unmarshal(data, &values); err != nil {
+		return err
+	}
+	members, others := ringbackMembers(reflect.ValueOf(target).Elem())
+	for _, member := range members {
+		value, found := values[member.key]
+		if !found {
+			continue
+		}
+		delete(values, member.key)
+		into := member.field.Addr()
+		if kind := member.field.Type(); kind.Kind() == reflect.Pointer && kind.Elem().Kind() == reflect.Pointer {
+			into = reflect.New(kind.Elem())
+			member.field.Set(into)
+		}
+		if err := json.Unmarshal(value, into.Interface()); err != nil {
+			return fmt.Errorf("%q: %w", member.key, err)
+		}
+	}
+	if !others.IsValid() || len(values) == 0 {
+		return nil
+	}
+	rest, err := json.Marshal(values)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(rest, others.Addr().Interface())
+}
+
+// ringbackEncode leaves out optional members that are nil, and writes a required slice or map
+// that is nil as an empty one.
+func ringbackEncode(source any) ([]byte, error) {
+	values := map[string]any{}
+	members, others := ringbackMembers(reflect.ValueOf(source))
+	if others.IsValid() {
+		for _, key := range others.MapKeys() {
+			values[key.String()] = others.MapIndex(key).Interface()
+		}
+	}
+	for _, member := range members {
+		value := member.field.Interface()
+		_, raw := value.(json.RawMessage)
+		switch kind := member.field.Kind(); {
+		case member.optional && member.field.IsNil():
+			continue
+		case kind == reflect.Slice && !raw && member.field.IsNil():
+			value = []any{}
+		case kind == reflect.Map && member.field.IsNil():
+			value = map[string]any{}
+		}
+		values[member.key] = value
+	}
+	return json.Marshal(values)
+}`;
