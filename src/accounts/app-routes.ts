@@ -50,11 +50,11 @@ const appSettings = z.strictObject({
     .min(1)
     .max(MAX_BACKLOG)
     .optional()
-    .describe("How many deliveries may wait in each of its Ledgers."),
+    .describe("How many deliveries may wait in each of the app's storage partitions. `ledgers` is their number."),
   ledgers: z
     .literal([4, 8, 16, 32])
     .optional()
-    .describe("How many stores share its log and its deliveries. It can only grow."),
+    .describe("How many storage partitions share its log and its deliveries. It can only grow."),
   log_bodies: logBodies
     .optional()
     .describe("Whose payloads and replies the log keeps, unless a callback says otherwise."),
@@ -213,7 +213,7 @@ export const appRoutes: Route[] = [
               requireThat(db, sql`EXISTS (SELECT 1 FROM ${apps} WHERE ${isAsRead})`),
               db.update(apps).set(changes).where(isAsRead),
             ];
-      const raced = "Another request has just given this app more Ledgers. Send this one again.";
+      const raced = "Another request has just given this app more partitions. Send this one again.";
       await commitApp(db, subject.code, body, statements, raced);
       return viewOf({ ...subject, ...changes });
     },

@@ -80,7 +80,7 @@ async function requireMasterKeys(env: Env, needed: string[]): Promise<void> {
   const advice = "Set it as RINGBACK_MASTER_KEY, or add it to RINGBACK_OTHER_MASTER_KEYS.";
   throw new Problem(
     "conflict",
-    `The backup's secrets are sealed under master key ${missing.join(" and ")}, which this gateway lacks. ${advice}`,
+    `The backup's secrets are encrypted with master key ${missing.join(" and ")}, which this gateway lacks. ${advice}`,
   );
 }
 

@@ -45,7 +45,7 @@ export const handlerShape = z
     auth: authShape.optional(),
     headers: customHeaders
       .nullish()
-      .describe("Sent with every request, and stored sealed. Left out, the stored ones are kept."),
+      .describe("Sent with every request, and stored encrypted. Left out, the stored ones are kept."),
     certificate: z.string().nullish().describe("A client certificate that the operator has granted to the vendor."),
     encryption_key: jwk.nullish().describe("A public JWK. The body is then sent as a compact JWE."),
     signature: z

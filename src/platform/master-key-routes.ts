@@ -52,7 +52,7 @@ const LEDGERS_AT_A_TIME = 120;
 const HINDRANCES: Partial<Record<ObjectStep["state"], string>> = {
   other_key: "A Durable Object has another master key than this Worker, as it may for five minutes after a change.",
   old_code: "A Durable Object with waiting deliveries still runs the last release, as it may for five minutes.",
-  in_flight: "A delivery that is sealed under an old master key is being attempted.",
+  in_flight: "A delivery that is encrypted with an old master key is being attempted.",
 };
 
 function notYet(reason: string): Problem {
@@ -108,7 +108,7 @@ export const masterKeyRoutes: Route[] = [
     method: "POST",
     path: "/v1/master-key/reseal",
     summary:
-      "Seal credentials, schedules and waiting deliveries again under the present master key; repeat until `next_cursor` is null",
+      "Encrypt credentials, schedules and waiting deliveries again with the present master key; repeat until `next_cursor` is null",
     access: ["operator"],
     body: z.strictObject({
       cursor: z.string().max(200).default(""),

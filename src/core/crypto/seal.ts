@@ -42,7 +42,7 @@ export async function unseal(env: Env, owner: string, sealed: string): Promise<s
   const advice = "The operator must add that key to RINGBACK_OTHER_MASTER_KEYS.";
   throw new Problem(
     "unavailable",
-    `A stored secret is sealed under master key ${version}, which is not set. ${advice}`,
+    `A stored secret is encrypted with master key ${version}, which is not set. ${advice}`,
   );
 }
 

@@ -104,9 +104,13 @@ function granted<Value>(result: Exclude<KeyState, { state: "moved" }>): Omit<Res
       "This Idempotency-Key was used for another request in the last 24 hours.",
     );
   if (result.state === "full")
-    throw new Problem("rate_limited", "There is no room for more idempotency keys. Give the app more ledgers.", {
-      retry_after_seconds: 60,
-    });
+    throw new Problem(
+      "rate_limited",
+      "There is no room for more idempotency keys. Give the app more partitions, by raising its setting `ledgers`.",
+      {
+        retry_after_seconds: 60,
+      },
+    );
   return { ...result, value: JSON.parse(result.value) };
 }
 

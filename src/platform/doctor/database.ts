@@ -106,13 +106,13 @@ async function checkMasterKey({ env }: Visit): Promise<Verdict> {
   const share = (some: SealedGroup[]): string => `${countOf(some)} of ${countOf(groups)} secrets in D1`;
   if (closed.length > 0) {
     return failed(
-      `No master key that is set opens ${share(closed)}, such as that of ${closed[0]?.owner}.`,
+      `No master key that is set decrypts ${share(closed)}, such as that of ${closed[0]?.owner}.`,
       "Calls that need those credentials or signing keys fail.",
       "Add the key that the data was stored with: `wrangler secret put RINGBACK_OTHER_MASTER_KEYS`. The first deploy saved it in .ringback/deploy/NAME/secrets.json.",
     );
   }
   const older = groups.filter(({ prefix }) => prefix !== present);
-  if (older.length === 0) return fine(groups.length > 0 ? "It opens the secrets in D1." : "D1 holds no secret yet.");
+  if (older.length === 0) return fine(groups.length > 0 ? "It decrypts the secrets in D1." : "D1 holds no secret yet.");
   return warning(
     `A key of RINGBACK_OTHER_MASTER_KEYS is still needed for ${share(older)}.`,
     "Nothing, as long as that key stays set.",

@@ -14,7 +14,7 @@ const KV: Part = {
 const R2: Part = {
   binding: "ARCHIVE",
   section: "r2_buckets",
-  breaks: "Archived transactions cannot be read, and new ones pile up in their Ledgers.",
+  breaks: "Archived transactions cannot be read, and new ones pile up in their apps' storage.",
   fix: `See that R2 is enabled and \`wrangler r2 bucket list\` has the bucket; \`ringback deploy\` makes a missing one. ${IF_IT_LASTS}`,
 };
 

@@ -51,7 +51,7 @@ const fields = (
       <div className="fields">
         <ChoiceField
           name="ledgers"
-          label="Stores for its log and deliveries"
+          label="Partitions for its log and deliveries"
           options={{ 4: "4", 8: "8", 16: "16", 32: "32" }}
           hint="It can only grow."
         />
@@ -129,7 +129,7 @@ export default function Settings({ code }: { code: string }): ReactNode {
                   "PowerAuth id": powerauth_application_id && <code>{powerauth_application_id}</code>,
                   "Log kept for": plural(retention_days, "day"),
                   "Payloads logged": LOG_BODIES[log_bodies],
-                  "Waiting calls": `At most ${formatCount(max_backlog)} in each of ${ledgers} stores`,
+                  "Waiting calls": `At most ${formatCount(max_backlog)} in each of ${ledgers} partitions`,
                   Scopes: scopes.join(", "),
                   "Tenants' settings": schema && <Code text={schema} />,
                 }}

@@ -25,7 +25,7 @@ const credentialFields = (
       name="secrets"
       label="Secrets"
       type="code"
-      hint="A JSON object. It is stored sealed, and never shown again."
+      hint="A JSON object. It is stored encrypted, and never shown again."
     />
     <TextField name="extra" label="Other settings" type="code" hint="A JSON object." />
   </>

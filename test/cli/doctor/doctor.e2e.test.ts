@@ -63,7 +63,7 @@ test("doctor names each part that is broken, and only that", async () => {
 
   const { RINGBACK_MASTER_KEY: first } = JSON.parse(readFileSync(`${gateway.data}/secrets.json`, "utf8"));
   const RINGBACK_MASTER_KEY = "another-master-key-".repeat(2);
-  await finds({ settings: { RINGBACK_MASTER_KEY } }, { master_key: /failed: .*opens 1 of 1 secrets/ });
+  await finds({ settings: { RINGBACK_MASTER_KEY } }, { master_key: /failed: .*decrypts 1 of 1 secrets/ });
   await finds(
     { settings: { RINGBACK_MASTER_KEY, RINGBACK_OTHER_MASTER_KEYS: first } },
     { master_key: /warning: .*still needed/ },
