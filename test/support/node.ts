@@ -54,7 +54,7 @@ export async function startCommand(command, args, ready, options = {}) {
     if (!ready.test(output)) throw new Error(`Not ready:\n${output}`);
   }, 60_000);
   const waitFor = (wanted) => eventually(() => expect(output).toMatch(wanted));
-  return { output, stop, exited, waitFor };
+  return { output, printed: () => output, stop, exited, waitFor };
 }
 
 /** Runs a command to its end. */
@@ -89,6 +89,7 @@ export function commandLine(settings = {}) {
     resolve(["init", "dev", "deploy"].includes(command) ? "src/cli/main.ts" : "dist/cli/main.js");
   return {
     cwd,
+    env,
     write: (name, content) => writeFileSync(join(cwd, name), content),
     read: (name) => readFileSync(join(cwd, name), "utf8"),
     ringback: (args, more = {}) =>
