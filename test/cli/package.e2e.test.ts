@@ -1,9 +1,11 @@
 // What a new user installs. It takes packages from the registry, and runs on the machine's own Node.
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, globSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { basename, delimiter, join } from "node:path";
 import { expect, test } from "vitest";
 import { listen, run, scratchFolder, startCommand } from "../support/node.ts";
+import { readerIn } from "../support/pages/reader.ts";
+import { shellStep, stepsOf } from "../support/pages/steps.ts";
 
 const TIMEOUT_MS = 400_000;
 
@@ -18,7 +20,7 @@ function usersEnvironment(folder) {
     PATH,
     XDG_CONFIG_HOME: folder,
     npm_config_prefer_offline: "true",
-    no_proxy: "localhost",
+    no_proxy: "localhost,127.0.0.1",
   };
 }
 
@@ -91,13 +93,12 @@ test(
   TIMEOUT_MS,
 );
 
-const blocksOf = (file) => [...readFileSync(file, "utf8").matchAll(/```sh\n([\s\S]*?)```/g)].map(([, block]) => block);
-
+// The README's ports are fixed: 8787, 9000 and 4000. No other test may listen on them.
 test(
-  "the README's and the quick start's commands run as they are written, from a git URL",
+  "the README's commands run as they are written, from a git URL",
   async () => {
     const scratch = scratchFolder();
-    const [clone, project] = ["ringback", "shop"].map((name) => join(scratch, name));
+    const clone = join(scratch, "ringback");
     const env = usersEnvironment(scratch);
     // A repository of its own, so that what is not yet committed is tested too.
     cpSync(".", clone, {
@@ -111,16 +112,15 @@ test(
     );
 
     // running.e2e.test.ts runs `npm start`, and `npm test` is what runs that.
-    const [demo, install, dev, call] = blocksOf("README.md");
-    expect(demo.replace(/ *#.*/g, "")).toBe("npm start\nnpm test\n");
-    await shell(install, clone, env);
-    expect(existsSync(join(project, "handler.mts"))).toBe(true);
-    await startCommand("bash", ["-ec", dev], /ready at/, { cwd: project, env });
-    expect(await shell(call, project, env)).toContain('{"greeting":"Hello, world"}');
+    const [demo, install, ...jobs] = stepsOf("README.md");
+    expect(demo.code.replace(/ *#.*/g, "")).toBe("npm start\nnpm test\n");
+    const { follow } = readerIn(clone, env);
+    expect(await follow([install, ...jobs])).toMatch(/\/enrol\/.*awaiting_approval +http\S+\/approve\//s);
+    // It compiles only if the README's edit has given the handler its new function.
+    await follow([shellStep("npm run check")]);
 
-    const output = await shell(blocksOf("docs/guides/partners.md").join(""), project, env);
-    for (const [, shown] of readFileSync("docs/guides/partners.md", "utf8").matchAll(/```text\n([\s\S]*?)```/g))
-      for (const piece of shown.split(/…|\n/)) expect(output).toContain(piece.trim());
+    // guides.e2e.test.ts has a stand-in for this install.
+    for (const guide of globSync("docs/guides/*.md")) expect(stepsOf(guide)[0].code).toContain(install.code.trim());
   },
   TIMEOUT_MS,
 );

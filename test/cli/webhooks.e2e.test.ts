@@ -1,12 +1,10 @@
 import { once } from "node:events";
-import { readFileSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
-import { join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
 import { verifyWebhook } from "@ringback/sdk";
 import { expect, onTestFinished, test } from "vitest";
 import WebSocket from "ws";
-import { commandLine, eventually, listen, realGateway, run, scratchFolder, startCommand } from "../support/node.ts";
+import { commandLine, eventually, listen, realGateway } from "../support/node.ts";
 
 const TIMEOUT_MS = 180_000;
 const TENANT = "Žofie/100%";
@@ -162,37 +160,4 @@ test("a tunnel gets only its own tenant's events, and no endpoint can be pointed
 
   for (let count = 2; count < 50; count++) await admin("POST", "/v1/tenants/birch/endpoints", { url });
   await expect(once(connect("birch", crypto.randomUUID()), "open")).rejects.toThrow("409");
-});
-
-test("the guide's commands print what it shows", { timeout: TIMEOUT_MS }, async () => {
-  const cwd = scratchFolder();
-  symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
-  const gateway = await realGateway({ data: join(cwd, ".ringback/dev") });
-  const spare = createServer();
-  const port = await listen(spare);
-  spare.close();
-  // Only the two ports differ from the page, and `npx ringback` is this clone's.
-  const guide = readFileSync("docs/reference/events.md", "utf8")
-    .replaceAll("localhost:8787", new URL(gateway.url).host)
-    .replaceAll(/\b4000\b/g, port);
-  const blocksOf = (kind) =>
-    [...guide.matchAll(new RegExp(`\`{3}${kind}\n([^]*?)\`{3}`, "g"))].map(([, block]) => block);
-  const env = {
-    MAIN: resolve("src/cli/main.ts"),
-    RINGBACK_URL: gateway.url,
-    RINGBACK_KEY: gateway.adminToken,
-    no_proxy: "localhost",
-  };
-  const shell = async (script) => {
-    const result = await run("bash", ["-ec", `npx() { node "$MAIN" "\${@:2}"; }\n${script}`], { cwd, env });
-    expect(result.code, result.stdout + result.stderr).toBe(0);
-    return result.stdout;
-  };
-  const [first, receive, ...rest] = blocksOf("sh");
-  let output = await shell(first);
-  const receiver = await startCommand("bash", ["-ec", receive], /Listening/, { cwd });
-  const [definitions] = first.split("\n\n");
-  output += await shell([definitions, ...rest].join("\n"));
-  for (const shown of blocksOf("text")) for (const piece of shown.split(/…|\n/)) expect(output).toContain(piece.trim());
-  await receiver.waitFor(/order\.paid \{ ref: 'A-1' \}/);
 });

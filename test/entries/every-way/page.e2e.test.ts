@@ -1,68 +1,36 @@
 // The blocks of docs/reference/ways-in.md, run as written but for their ports. Every server is the test's own, on loopback.
 import { spawnSync } from "node:child_process";
-import { readFileSync, symlinkSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { build } from "esbuild";
 import { expect, onTestFinished, test } from "vitest";
 import { claimPort } from "../../../src/cli/local/gateway.ts";
 import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
 import { hasRabbitMq, startRabbitMq } from "../../support/brokers/rabbitmq.ts";
 import { chromiumPath } from "../../support/browser.ts";
-import { commandLine, eventually, listen, run, startCommand } from "../../support/node.ts";
+import { eventually, listen } from "../../support/node.ts";
+import { newReader } from "../../support/pages/reader.ts";
+import { shellStep } from "../../support/pages/steps.ts";
 import { signedIn } from "../../support/portal.ts";
 
-const PAGE = readFileSync("docs/reference/ways-in.md", "utf8");
-const [SOURCE, BUNDLE] = [resolve("src/cli/main.ts"), resolve("dist/cli/main.js")];
+const SOURCE = resolve("src/cli/main.ts");
 const hasAll = (...tools) => tools.every((tool) => !spawnSync(tool, ["-version"]).error);
 
-/** `npx ringback` is this clone's, whose packages are installed already. Variables last from block to block. */
-const PRELUDE = `npx() { if [ "$2" = dev ]; then node "${SOURCE}" "\${@:2}" --port $PORT; else node "${BUNDLE}" "\${@:2}"; fi; }
-npm() { test -d "node_modules/$2"; }
-source ./variables; set -a -o pipefail`;
-
-/** The blocks under a heading. The `text` after a block is what it prints, with … for what is left out. */
-function blocksOf(heading, replacements) {
-  let [section] = PAGE.split(/^## /m).filter((part) => part.startsWith(`${heading}\n`));
-  for (const [written, used] of Object.entries(replacements))
-    section = section.replaceAll(new RegExp(`\\b${written}(?!\\w)`, "g"), used);
-  return [...section.matchAll(/```(\w+)\n([^`]*)```(?:\n\n```text\n([^`]*)```)?/g)].map(
-    ([, kind, code, shown = ""]) => {
-      const pieces = shown.split(/…|\n/).map((piece) => piece.trim().replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
-      return { kind, code, shown: new RegExp(pieces.filter(Boolean).join("[^]*")) };
-    },
-  );
-}
-
 /** A project that `init` made, after the page's setup. */
-async function project(ports = {}) {
-  const cli = commandLine();
-  const { cwd } = cli;
-  const [port, handlerPort] = [await claimPort(0), await claimPort(0)];
-  expect((await cli.ringback(["init", "--no-install", "--port", String(handlerPort)])).code).toBe(0);
-  symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
-  cli.write("variables", "");
-  const env = { PORT: port, XDG_CONFIG_HOME: join(cwd, "config"), no_proxy: "localhost,127.0.0.1" };
-  const blocks = (heading, more) => blocksOf(heading, { 8787: port, ...ports, ...more });
-  const start = (code, ready) => startCommand("bash", ["-ec", `${PRELUDE}\n${code}\nwait`], ready, { cwd, env });
-
-  async function follow(steps) {
-    expect(steps).not.toEqual([]);
-    for (const { kind, code, shown = /(?:)/ } of steps) {
-      if (kind !== "sh") cli.write(/^(?:#|\/\/) (\S+)\n/.exec(code)[1], code);
-      else if (code.endsWith("&\n")) await start(code, shown);
-      else {
-        const result = await run("bash", ["-ec", `${PRELUDE}\n${code}\nexport -p > variables`], { cwd, env });
-        expect(result.code, code + result.stdout + result.stderr).toBe(0);
-        expect(result.stdout, code).toMatch(shown);
-      }
-    }
-  }
-
+async function project(morePorts = {}) {
+  const reader = await newReader();
+  const { ports, follow } = reader;
+  const blocks = (heading, more) => reader.steps("docs/reference/ways-in.md", heading, { ...morePorts, ...more });
   const [dev, apply, register] = blocks("Setup");
-  await start(dev.code, /^(?=[\s\S]*Ringback is ready)(?=[\s\S]*handler is listening)/);
-  await follow([apply, register]);
-  return { ...cli, url: `http://localhost:${port}`, handlerPort, blocks, start, follow, register };
+  await follow([
+    shellStep("npx ringback init"),
+    { ...dev, shown: "The handler is listening\nRingback is ready" },
+    apply,
+    register,
+  ]);
+  const url = `http://localhost:${ports[8787]}`;
+  return { ...reader, cwd: reader.folder(), url, handlerPort: ports[9000], blocks, register };
 }
 
 async function untilTheEnd(starting) {
@@ -93,11 +61,8 @@ async function behindNginx({ cwd, write, start, handlerPort }) {
       --trust-proxy 127.0.0.1 --certificate-header Ringback-Client-Certificate --allow-network 127.0.0.2 &`,
     /^(?=[\s\S]*"event":"ready")(?=[\s\S]*handler is listening)/,
   );
-  return {
-    kind: "sh",
-    code: `HANDLER_URL=http://127.0.0.2:${handlerPort}/ npx ringback apply --url http://127.0.0.1:${direct} --key ${key}
-      GATEWAY=https://127.0.0.1:${port} OPERATOR_KEY=${key} CURL_CA_BUNDLE=cert.pem`,
-  };
+  return shellStep(`HANDLER_URL=http://127.0.0.2:${handlerPort}/ npx ringback apply --url http://127.0.0.1:${direct} --key ${key}
+      GATEWAY=https://127.0.0.1:${port} OPERATOR_KEY=${key} CURL_CA_BUNDLE=cert.pem`);
 }
 
 test.skipIf(!hasMosquitto || !hasRabbitMq || !hasAll("jq", "grpcurl", "nginx"))(

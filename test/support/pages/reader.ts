@@ -6,7 +6,8 @@ import { claimPort } from "../../../src/cli/local/gateway.ts";
 import { commandLine, eventually, run, scratchFolder, startCommand } from "../node.ts";
 import { missingFrom, stepsOf } from "./steps.ts";
 
-const KEEPS_RUNNING = /^(npx ringback (dev|mock)\b.*|npm start|node .*receiver\.mjs|.*&)\n$(?![^])/m;
+/** A block whose last line is one of these does not end by itself. */
+const KEEPS_RUNNING = /(npx ringback (dev|mock)\b.*|npm start|node receiver\.mjs|&)\n$/;
 /** The log is written just after a call, so a reader who is as quick as this one looks again. */
 const READS_THE_LOG = /^npx ringback (logs|deliveries (list|show))\b.*\n$/;
 
@@ -29,13 +30,18 @@ npm() {
   esac
 }`;
 
+function terminalNamedIn(prose) {
+  const [, number, ordinal] = [...prose.matchAll(/terminal (\d)|(second|third) terminal/gi)].at(-1) ?? [];
+  return number ?? { second: "2", third: "3" }[ordinal];
+}
+
 function expectShown(output, shown) {
   expect(missingFrom(output, shown), `The page shows what is not in:\n${output}\n`).toBeUndefined();
 }
 
 /**
  * A reader at a shell in `cwd`. These words of a page direct it:
- * - "terminal 2": the next blocks go there. Each terminal has its own variables, and all share one folder.
+ * - "terminal 2", or "second terminal": the next blocks go there. Each has its own variables, and all one folder.
  * - "Ctrl-C in terminal 2": stops what runs there.
  * - "exits with code 1": the next command must.
  * A block that is no shell's is a file, which its first line names in a comment. A `text` block after prose is printed
@@ -48,6 +54,8 @@ export function readerIn(cwd, env, prelude = "") {
   let lastOutput = "";
 
   const folder = () => (existsSync(`${notes}/folder`) ? readFileSync(`${notes}/folder`, "utf8").trim() : cwd);
+  const read = (name) => readFileSync(join(folder(), name), "utf8");
+  const write = (name, content) => writeFileSync(join(folder(), name), content);
   const saved = () => `"${notes}/terminal-${terminal}"`;
   const bash = (code) => [
     "-ec",
@@ -69,17 +77,20 @@ export function readerIn(cwd, env, prelude = "") {
     if (kind === "text") return eventually(() => expectShown(running.get(terminal)?.printed() ?? lastOutput, shown));
     if (kind !== "sh") {
       const [, name] = /^(?:#|\/\/) (\S+)\n/.exec(code) ?? expect.fail(`No comment names this file:\n${code}`);
-      return writeFileSync(join(folder(), name), code);
+      return write(name, code);
     }
     expect(running.has(terminal), `Terminal ${terminal} is busy, so it cannot run ${code}`).toBe(false);
     if (!KEEPS_RUNNING.test(code))
       return READS_THE_LOG.test(code) ? eventually(() => runToItsEnd(step)) : runToItsEnd(step);
-    expect(shown, `The page must show when this is ready: ${code}`).not.toBe("");
-    const command = await start(code, { test: (output) => missingFrom(output, shown) === undefined });
+    const ready = shown || (code.includes("ringback dev") ? "Ringback is ready" : "");
+    const command = await start(code, { test: (output) => missingFrom(output, ready) === undefined });
     if (!code.endsWith("&\n")) running.set(terminal, command);
   }
 
-  /** `byHand` has what is done outside a shell, under the page's words for it. Each gets the last command's output. */
+  /**
+   * Gives the last command's output. `byHand` has what is done outside a shell, under the page's words for it; each
+   * gets the output of the command before.
+   */
   async function follow(steps, byHand = {}) {
     expect(steps).not.toEqual([]);
     const undone = new Map(Object.entries(byHand));
@@ -90,14 +101,14 @@ export function readerIn(cwd, env, prelude = "") {
         await running.get(stopped).stop();
         running.delete(stopped);
       }
-      terminal = [...prose.matchAll(/terminal (\d)/gi)].at(-1)?.[1] ?? terminal;
+      terminal = terminalNamedIn(prose) ?? terminal;
       await take(step);
     }
     expect([...undone.keys()], "The page no longer says this").toEqual([]);
     return lastOutput;
   }
 
-  return { follow, start, folder, read: (name) => readFileSync(join(folder(), name), "utf8") };
+  return { follow, start, folder, read, write };
 }
 
 /** A reader with this clone's command and packages. Its pages have free ports for the usual ones, so tests never collide. */

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 
 /** The page, or its section under `heading`, with each key of `replacements`, such as a port, swapped for its value. */
-export function textOf(file, { heading = "", replacements = {} } = {}) {
+function textOf(file, { heading = "", replacements = {} } = {}) {
   let text = readFileSync(file, "utf8");
   if (heading) text = text.split(/^## /m).find((part) => part.startsWith(`${heading}\n`));
   if (!text) throw new Error(`${file} has no section "${heading}".`);
@@ -13,7 +13,7 @@ export function textOf(file, { heading = "", replacements = {} } = {}) {
 
 /** Each block, with the `prose` before it. A `text` block straight after another is what that one prints: its `shown`. */
 export function stepsOf(file, options) {
-  const blocks = textOf(file, options).matchAll(/([^]*?)^```(\w*)\n([^]*?)^```(?:\n\n```text\n([^]*?)^```)?/gm);
+  const blocks = textOf(file, options).matchAll(/(.*?)^```(\w*)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?/gms);
   return [...blocks].map(([, prose, kind, code, shown = ""]) => ({
     prose: prose.replace(/\s+/g, " "),
     kind,
@@ -36,3 +36,6 @@ export function missingFrom(output, shown) {
   }
   return undefined;
 }
+
+/** A command that a page takes for granted, or gives in its prose. */
+export const shellStep = (code, more = {}) => ({ kind: "sh", code: `${code}\n`, ...more });

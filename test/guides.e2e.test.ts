@@ -1,7 +1,7 @@
 // The guides, followed from their first command to their last. cli/package.e2e.test.ts runs the install that they begin with.
 import { expect, test } from "vitest";
-import { chromiumPath, newBrowser } from "../support/browser.ts";
-import { newReader } from "../support/pages/reader.ts";
+import { chromiumPath, newBrowser } from "./support/browser.ts";
+import { newReader } from "./support/pages/reader.ts";
 
 const linkIn = (output) => /http:\/\/localhost[^\s"]+/.exec(output)[0];
 
