@@ -8,7 +8,12 @@ rmSync(join(root, "dist/cli"), { recursive: true, force: true });
 await build({
   entryPoints: [join(root, "src/cli/main.ts")],
   outdir: join(root, "dist/cli"),
-  external: Object.keys(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).dependencies),
+  // build-tools.mjs ships the first two.
+  external: [
+    "wrangler",
+    "miniflare",
+    ...Object.keys(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).dependencies),
+  ],
   bundle: true,
   splitting: true,
   format: "esm",

@@ -2,3 +2,4 @@
 import "./build-worker.mjs";
 import "./build-sdk.mjs";
 import "./build-cli.mjs";
+import "./build-tools.mjs";
