@@ -16,8 +16,9 @@ import { startTroubles, troubledHandler } from "./demo/troubles.ts";
 import { jumpHandler } from "./jump/handler.ts";
 import { UserStore } from "./jump/users.ts";
 
+// Not on 8787, so that `ringback dev` can run beside it.
 const { values: options } = parseArgs({
-  options: { port: { type: "string", default: "8787" }, data: { type: "string", default: ".ringback/demo" } },
+  options: { port: { type: "string", default: "8780" }, data: { type: "string", default: ".ringback/demo" } },
 });
 
 const gateway = await startGateway({ port: Number(options.port), data: options.data }).catch((error) => {

@@ -48,11 +48,12 @@ test(
       TO: scratch,
     });
     for (const folder of [project, light]) mkdirSync(folder);
-    await shell(`npm install ../*.tgz && npx ringback init --port ${await freePort()} && npm run check`, project, env);
-    const dev = await startCommand("npx", ["ringback", "dev", "--port", "0"], /ready at \S+\n/, { cwd: project, env });
-    const [applied, answer] = (
-      await shell(`npx ringback apply --json && npx ringback call greet '{"name": "world"}' --json`, project, env)
-    )
+    expect(await shell("npm install ../*.tgz 2>&1", project, env)).not.toContain("EBADENGINE");
+    const printed = await shell(`npx ringback init --port ${await freePort()}`, project, env);
+    const [start, apply, call] = printed.match(/^ {2}.*/gm);
+    await shell("npm run check", project, env);
+    const dev = await startCommand("bash", ["-ec", `${start} --port 0`], /ready at \S+\n/, { cwd: project, env });
+    const [applied, answer] = (await shell(`${apply} --json && ${call} --json`, project, env))
       .trim()
       .split("\n")
       .map((line) => JSON.parse(line));

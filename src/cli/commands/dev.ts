@@ -29,9 +29,10 @@ export function addDev(program: Command): void {
     )
     .action(async (options: Options) => {
       const { startGateway } = await import("../local/gateway.ts");
+      const { isHandlerPortFree } = await import("../local/handler-port.ts");
       const { url } = await withProgress("Starting the gateway", startGateway(options));
       markRunning(options.data, url);
-      if (options.handler) await runProjectHandler(url);
+      if (options.handler && (await isHandlerPortFree())) await runProjectHandler(url);
       const source = process.env.RINGBACK_ADMIN_TOKEN ? "the environment" : secretsFile(options.data);
       print({ url }, `Ringback is ready at ${url}\nThe operator's key is RINGBACK_ADMIN_TOKEN in ${source}.`);
     });

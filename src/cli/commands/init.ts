@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
+import { nextSteps } from "../init/next-steps.ts";
 import { installPackages } from "../init/npm-project.ts";
 import { writeProject } from "../init/project.ts";
 import { print } from "../output.ts";
@@ -23,16 +24,7 @@ export function addInit(program: Command): void {
       const folder = resolve(written);
       const files = await writeProject(written, { app, port });
       if (install) installPackages(folder);
-      const steps = [
-        ...(folder === process.cwd() ? [] : [`cd ${written}`]),
-        ...(install ? [] : ["npm install"]),
-        "ringback dev      # the gateway and your handler; leave it running",
-        "ringback apply",
-        `ringback call greet '{"name": "world"}'`,
-      ];
-      print(
-        { folder, app, files },
-        `Made ${app}: ${files.join(", ")} and .env. Next:\n${steps.map((step) => `  ${step}`).join("\n")}`,
-      );
+      const steps = nextSteps(folder, !install);
+      print({ folder, app, files }, `Made ${app}: ${files.join(", ")} and .env.\n${steps}`);
     });
 }

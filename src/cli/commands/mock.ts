@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer, type IncomingHttpHeaders } from "node:http";
+import { createServer, type IncomingHttpHeaders, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Command } from "commander";
 import { responsesFor } from "../../core/statuses.ts";
@@ -22,15 +22,34 @@ function bodyOf(whole: MockReply, format: string, headers: IncomingHttpHeaders):
     : ["application/json", JSON.stringify(reply.payload)];
 }
 
+/** Where `init` puts a project's handler, for which the mock can stand in. */
+const USUAL_PORT = 9000;
+
+/** Gives the server's URL. Only a port that was asked for has to be free. */
+async function listen(server: Server, asked: number | undefined): Promise<string> {
+  const listenOn = async (port: number): Promise<string> => {
+    await once(server.listen(port, "127.0.0.1"), "listening");
+    return `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+  };
+  return listenOn(asked ?? USUAL_PORT).catch(async (error) => {
+    if (asked !== undefined || error.code !== "EADDRINUSE") throw portError(asked ?? USUAL_PORT, error);
+    const url = await listenOn(0);
+    note(
+      `Port ${USUAL_PORT} is in use, so the mock takes another. To send calls to it, make ${url} the handler's url (HANDLER_URL in a project's .env), and apply the manifest.`,
+    );
+    return url;
+  });
+}
+
 export function addMock(program: Command): void {
   withSourceOptions(program.command("mock"))
     .description("run a handler that answers from the schemas; it checks no signature")
-    .option("--port <number>", "the port to serve on, on 127.0.0.1", parsePort, 9000)
+    .option("--port <number>", `the port to serve on, on 127.0.0.1; else ${USUAL_PORT}, or a free one`, parsePort)
     .option("--status <status>", "answer with this response, where it is declared", wholeNumber(200, 599))
     .addOption(FORMAT_OPTION)
     .addHelpText("after", examples("ringback mock", "ringback mock --app acme.shop --status 404 --port 9001"))
     .action(
-      async (file: string | undefined, options: SourceOptions & { port: number; status?: number; format: string }) => {
+      async (file: string | undefined, options: SourceOptions & { port?: number; status?: number; format: string }) => {
         const { mockReply } = await import("../mock/reply.ts");
         const callbacks = await readDeclarations(file, options, "refuse");
         const { status: wanted } = options;
@@ -52,10 +71,7 @@ export function addMock(program: Command): void {
           request.resume().once("end", () => response.writeHead(status, { "content-type": type }).end(text));
           print({ callback, status }, `${status}  ${callback}`);
         });
-        await once(server.listen(options.port, "127.0.0.1"), "listening").catch((error) =>
-          Promise.reject(portError(options.port, error)),
-        );
-        const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+        const url = await listen(server, options.port);
         print({ url, callbacks: [...replies.keys()] }, `Mocking ${[...replies.keys()].join(", ")} at ${url}`);
       },
     );
