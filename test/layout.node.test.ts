@@ -9,7 +9,7 @@ const LAYERS = [...layoutTable.matchAll(/^\| `(\w+)\/`/gm)].map(([, name]) => na
 /** What the two folders that run outside the Worker may take from it. None of this needs a binding. */
 const OUTSIDERS = {
   cli: /^(sdk|src\/(core|schema))\/|^src\/(accounts\/implementing\/contracts|callbacks\/(declaration|short-ids)|manifests\/(document|parse|declared-shape|import-webhooks|limits|write-yaml|import-openapi|component-schema))\.ts$/,
-  portal: /^src\/(database\/columns|core\/cause|core\/json\/schema-parts)\.ts$/,
+  portal: /^src\/(database\/columns|core\/cause|core\/json\/(pointer|schema-parts))\.ts$/,
 };
 
 const filesOf = (pattern) => globSync(pattern).map((file) => file.replaceAll("\\", "/"));

@@ -1,4 +1,5 @@
 // Events for tenants' endpoints: what many tenants cost, and how an event compares with an asynchronous call.
+import { randomUUID } from "node:crypto";
 import { inParallel, portal } from "../harness.ts";
 import { seeded } from "../random.ts";
 import { interleaved, requestOf, type Work } from "./load.ts";
@@ -11,7 +12,7 @@ const SUBSCRIPTIONS = [["order.*"], ["order.paid"], ["order.paid", "invoice.*"]]
 interface Populated {
   stage: Stage;
   /** Events for tenants chosen at random. */
-  emit(type: string): Work;
+  emit(type: string, options?: { isKeyed: boolean }): Work;
 }
 
 async function populated(tenants: number): Promise<Populated> {
@@ -23,10 +24,11 @@ async function populated(tenants: number): Promise<Populated> {
       await portal(stage.port, "POST", `/v1/tenants/cus_${number}/endpoints`, { url: stage.handlerUrl, events });
   });
   const random = seeded(1);
-  const emit = (type: string): Work => {
+  const emit = (type: string, { isKeyed } = { isKeyed: false }): Work => {
     const event = (): string =>
       JSON.stringify({ type, tenant_id: `cus_${random.below(tenants)}`, payload: { limit: 10 } });
-    const request = (): Buffer => requestOf("POST", "/v1/events", stage.key, event());
+    const request = (): Buffer =>
+      requestOf("POST", "/v1/events", stage.key, event(), isKeyed ? [`Idempotency-Key: ${randomUUID()}`] : []);
     return { port: stage.port, request, status: 202, expected: Buffer.from('"pending"') };
   };
   return { stage, emit };
@@ -38,6 +40,7 @@ export async function* webhooks({ isShort, rounds, seconds }: Settings): AsyncGe
     const rates = await interleaved(rounds, {
       calls: () => many.stage.deliveredPerSecond(many.stage.enqueue(), seconds),
       toOne: () => many.stage.deliveredPerSecond(many.emit("order.created"), seconds),
+      toOneKeyed: () => many.stage.deliveredPerSecond(many.emit("order.created", { isKeyed: true }), seconds),
       toThree: () => many.stage.deliveredPerSecond(many.emit("order.paid"), seconds, 3),
       toThreeOfFew: () => few.stage.deliveredPerSecond(few.emit("order.paid"), seconds, 3),
     });
@@ -52,7 +55,12 @@ export async function* webhooks({ isShort, rounds, seconds }: Settings): AsyncGe
       name: "events for one endpoint, against asynchronous calls",
       unit: "deliveries a second",
       target: { at_least: 0.8 },
-      figures: { calls: rates.calls, "events for one endpoint": rates.toOne, "events for three": rates.toThree },
+      figures: {
+        calls: rates.calls,
+        "events for one endpoint": rates.toOne,
+        "the same with a key": rates.toOneKeyed,
+        "events for three": rates.toThree,
+      },
       value: rates.toOne / rates.calls,
     };
   } finally {
