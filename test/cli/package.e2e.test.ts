@@ -1,9 +1,8 @@
 // What a new user installs. It takes packages from the registry, and runs on the machine's own Node.
 import { cpSync, globSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
 import { basename, delimiter, join } from "node:path";
 import { expect, test } from "vitest";
-import { listen, run, scratchFolder, startCommand } from "../support/node.ts";
+import { freePort, run, scratchFolder, startCommand } from "../support/node.ts";
 import { readerIn } from "../support/pages/reader.ts";
 import { shellStep, stepsOf } from "../support/pages/steps.ts";
 
@@ -28,13 +27,6 @@ async function shell(script, cwd, env) {
   const { code, stdout, stderr } = await run("bash", ["-ec", script], { cwd, env });
   expect(code, stdout + stderr).toBe(0);
   return stdout;
-}
-
-async function freePort() {
-  const server = createServer();
-  const port = await listen(server);
-  server.close();
-  return port;
 }
 
 test(

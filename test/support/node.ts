@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
@@ -45,11 +46,11 @@ export async function startCommand(command, args, ready, options = {}) {
       output += chunk;
     });
   }
-  const stop = () => {
-    if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, "SIGTERM");
+  const stop = (signal) => {
+    if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, signal ?? "SIGTERM");
     return exited;
   };
-  onTestFinished(stop);
+  onTestFinished(() => stop());
   await eventually(() => {
     if (!ready.test(output)) throw new Error(`Not ready:\n${output}`);
   }, 60_000);
@@ -102,4 +103,11 @@ export async function listen(server) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
   return server.address().port;
+}
+
+export async function freePort() {
+  const server = createServer();
+  const port = await listen(server);
+  server.close();
+  return port;
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { DEFAULT_DATA, markRunning, secretsFile } from "../local/data-folder.ts";
-import { runProjectHandler } from "../local/project-handler.ts";
+import { runProjectHandler } from "../local/handler/project-handler.ts";
 import { print, withProgress } from "../output.ts";
 import { examples, parsePort } from "./options.ts";
 
@@ -32,7 +32,7 @@ export function addDev(program: Command): void {
       const { isHandlerPortFree } = await import("../local/handler-port.ts");
       const { url } = await withProgress("Starting the gateway", startGateway(options));
       markRunning(options.data, url);
-      if (options.handler && (await isHandlerPortFree())) await runProjectHandler(url);
+      if (options.handler && (await isHandlerPortFree())) await runProjectHandler(url, options.data);
       const source = process.env.RINGBACK_ADMIN_TOKEN ? "the environment" : secretsFile(options.data);
       print({ url }, `Ringback is ready at ${url}\nThe operator's key is RINGBACK_ADMIN_TOKEN in ${source}.`);
     });
