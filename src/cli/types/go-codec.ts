@@ -1,6 +1,6 @@
 // The Go code through which generated structs are decoded and encoded.
 
-export const CODEC_IMPORTS = ["encoding/json", "fmt", "reflect", "strings"];
+export const CODEC_IMPORTS = ["encoding/json", "fmt", "math", "reflect", "regexp", "strconv", "strings"];
 
 export function codecMethods(struct: string): string {
   return `func (value *${struct}) UnmarshalJSON(data []byte) error {
@@ -37,6 +37,23 @@ func ringbackMembers(object reflect.Value) (members []ringbackMember, others ref
 	return members, others
 }
 
+var ringbackToken = regexp.MustCompile(\`"(?:[^"\\\\]|\\\\.)*"|-?[0-9]+[.eE][-+.0-9eE]*\`)
+
+// ringbackUnmarshal takes 1.0 and 1e3 for integers, as JSON Schema does.
+func ringbackUnmarshal(data []byte, target any) error {
+	err := json.Unmarshal(data, target)
+	if fault, ok := err.(*json.UnmarshalTypeError); !ok || fault.Type.Kind() != reflect.Int64 {
+		return err
+	}
+	return json.Unmarshal(ringbackToken.ReplaceAllFunc(data, func(token []byte) []byte {
+		number, err := strconv.ParseFloat(string(token), 64)
+		if err != nil || math.Abs(number) >= 1<<53 {
+			return token
+		}
+		return strconv.AppendFloat(nil, number, 'f', -1, 64)
+	}), target)
+}
+
 // ringbackDecode matches keys exactly, as the gateway does. By itself, encoding/json would let
 // an unchecked "NAME" overwrite the "name" that was checked, and would take null for absent.
 func ringbackDecode(data []byte, target any) error {
@@ -56,7 +73,7 @@ func ringbackDecode(data []byte, target any) error {
 			into = reflect.New(kind.Elem())
 			member.field.Set(into)
 		}
-		if err := json.Unmarshal(value, into.Interface()); err != nil {
+		if err := ringbackUnmarshal(value, into.Interface()); err != nil {
 			return fmt.Errorf("%q: %w", member.key, err)
 		}
 	}
@@ -67,7 +84,10 @@ func ringbackDecode(data []byte, target any) error {
 	if err != nil {
 		return err
 	}
-	return json.Unmarshal(rest, others.Addr().Interface())
+	if err := ringbackUnmarshal(rest, others.Addr().Interface()); err != nil {
+		return fmt.Errorf("a member that has no field: %w", err)
+	}
+	return nil
 }
 
 // ringbackEncode leaves out optional members that are nil, and writes a required slice or map

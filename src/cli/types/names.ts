@@ -17,9 +17,12 @@ export const eventName = (type: string): string => `${pascalCase(type)}Event`;
 /** Gives out each name once, and numbers those that are asked for again. */
 export function nameClaimer(reserved: string[] = []): (wanted: string) => string {
   const taken = new Set(reserved);
+  const numbers = new Map<string, number>();
   return (wanted) => {
     let name = wanted;
-    for (let number = 2; taken.has(name); number++) name = `${wanted}_${number}`;
+    let number = numbers.get(wanted) ?? 1;
+    while (taken.has(name)) name = `${wanted}_${++number}`;
+    numbers.set(wanted, number);
     taken.add(name);
     return name;
   };

@@ -1,3 +1,4 @@
+import { ExactNumber } from "../../core/json/decimal.ts";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
 import { type Discriminated, discriminatorsIn, nameIn, type Variant } from "./discriminators.ts";
 import { conditionalParts, impliedType, itemsOf, keysNamedBy, schemasOfOthers } from "./keywords.ts";
@@ -216,7 +217,9 @@ export class ShapeReader {
   #objectShape(parts: JsonObject[], place: Place): Shape {
     const undecided = parts.flatMap((part) => [
       ...conditionalParts(part),
-      ...(this.#variantsOf(part, parts).length > 0 ? [] : listOf(part.oneOf ?? part.anyOf)),
+      ...(this.#discriminators.has(part) || this.#variantsOf(part, parts).length > 0
+        ? []
+        : listOf(part.oneOf ?? part.anyOf)),
       ...(part.oneOf ? listOf(part.anyOf) : []),
     ]);
     const possible = undecided.flatMap((schema) => this.#index.includedIn(schema, ["allOf", "anyOf", "oneOf"]));
@@ -236,7 +239,8 @@ export class ShapeReader {
         const shape = this.#shapeOf(schemas, { ...place, hint: place.hint + (wordOf(key) || "Member"), depth: 0 });
         return { key, shape, isRequired: required.has(key), description: descriptionIn(schemas.filter(isObject)) };
       });
-      if (open) struct.others = this.#shapeOfOthers(open, { ...place, depth: 0 });
+      const isClosed = parts.some((part) => part.additionalProperties === false && !part.patternProperties);
+      if (!isClosed) struct.others = open ? this.#shapeOfOthers(open, { ...place, depth: 0 }) : ANY;
     });
     return struct;
   }
@@ -261,6 +265,8 @@ function tagSchema(property: string, tags: unknown[]): JsonObject {
 }
 
 function shapeOfValue(value: unknown, allowed: JsonType[]): Shape {
+  // No float holds it.
+  if (value instanceof ExactNumber) return ANY;
   const kind = typeOfValue(value);
   if (!allowed.includes(kind) && !(Number.isInteger(value) && allowed.includes("integer"))) return NEVER;
   if (kind === "object" || kind === "array") return { kind: kind === "array" ? "list" : "map", item: ANY };

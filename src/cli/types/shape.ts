@@ -24,7 +24,7 @@ export interface Struct {
   name: string;
   description?: string;
   fields: Field[];
-  /** Of the members that the schema provides for without naming them. */
+  /** Of the members that have no field. Nothing, where the schema allows none. */
   others?: Shape;
 }
 
