@@ -18,6 +18,7 @@ import { examples } from "./commands/options.ts";
 import { addRetry } from "./commands/retry.ts";
 import { addTypes } from "./commands/types.ts";
 import { addVerify } from "./commands/verify.ts";
+import { addWrangler } from "./deploy/wrangler-command.ts";
 import { addDoctor } from "./doctor/command.ts";
 import { readJson } from "./files.ts";
 import { print, printError, useJson } from "./output.ts";
@@ -80,6 +81,7 @@ for (const add of [
   addRestore,
   addDoctor,
   addDeploy,
+  addWrangler,
   addServe,
 ])
   add(program);

@@ -51,6 +51,7 @@ test(
       .map((line) => JSON.parse(line));
     expect(answer).toMatchObject({ status: 200, payload: { greeting: "Hello, world" } });
     await shell("WRANGLER_SEND_METRICS=false WRANGLER_HIDE_BANNER=true npx ringback deploy --dry-run", project, env);
+    expect(await shell("npx ringback wrangler d1 list --help", project, env)).toContain("List all D1 databases");
 
     // The SDK alone, as a handler and as a client on a socket.
     await shell("npm install ../ringback-sdk-*.tgz", light, env);

@@ -32,7 +32,7 @@ export function addDeploy(program: Command): void {
     .option("--verbose", "show all that Wrangler prints")
     .addHelpText(
       "after",
-      examples("wrangler login && ringback deploy --domain gateway.example.com", "ringback deploy --dry-run"),
+      examples("ringback wrangler login && ringback deploy --domain gateway.example.com", "ringback deploy --dry-run"),
     )
     .action(async (options: DeployOptions & { doctor: boolean }) => {
       const deployed = await (await import("../deploy/deploy.ts")).deploy(options);
