@@ -2,7 +2,7 @@
 
 import { and, eq, isNull, ne, sql } from "drizzle-orm";
 import { type Implementer, isImplemented } from "../accounts/implementing/contracts.ts";
-import { PLATFORM_CODE } from "../core/cti.ts";
+import { implementationName, PLATFORM_CODE } from "../core/cti.ts";
 import { isObject } from "../core/json/json.ts";
 import type { Fault } from "../core/problem.ts";
 import type { HandlerFormat } from "../database/columns.ts";
@@ -48,7 +48,7 @@ export async function contractNeeds(db: Database, app: Implementer, pending: Nee
   const all = [...(await storedNeeds(db, PLATFORM_CODE)), ...pending];
   return [...new Map(all.map((needs) => [`${needs.slug} ${needs.major} ${needs.minor}`, needs])).values()]
     .filter((needs) => isImplemented(app, { ...needs, name: needs.slug }))
-    .map((needs) => ({ ...needs, slug: `${PLATFORM_CODE}.${needs.slug}` }));
+    .map((needs) => ({ ...needs, slug: implementationName(needs.slug) }));
 }
 
 export function storedServing(db: Database, appCode: string): Promise<(Serving & { id: string })[]> {

@@ -2,7 +2,15 @@ import { and, desc, eq, getTableColumns, isNull, or, type SQL, sql } from "drizz
 import { findApp } from "../accounts/apps.ts";
 import { isImplemented } from "../accounts/implementing/contracts.ts";
 import { SettingsCache } from "../core/cache.ts";
-import { appCodeOf, type CallbackReference, declaredAs, namesContract, PLATFORM_CODE } from "../core/cti.ts";
+import {
+  appCodeOf,
+  type CallbackReference,
+  contractNameIn,
+  declaredAs,
+  implementationName,
+  namesContract,
+  PLATFORM_CODE,
+} from "../core/cti.ts";
 import { parseStored } from "../core/json/json.ts";
 import { MIB } from "../core/limits.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -78,7 +86,13 @@ export function asCallbackOf<Version extends Pick<Callback, "app_code" | "slug">
   appCode: string,
   version: Version,
 ): Version {
-  return { ...version, app_code: appCode, slug: `${PLATFORM_CODE}.${version.slug}` };
+  return { ...version, app_code: appCode, slug: implementationName(version.slug) };
+}
+
+/** Undoes `asCallbackOf`. Only the id tells, since an app's own name may begin with "a.p." too. */
+function asStored(callback: Callback): Callback {
+  const isImplementation = callback.app_code !== PLATFORM_CODE && namesContract(callback.id);
+  return isImplementation ? { ...callback, app_code: PLATFORM_CODE, slug: contractNameIn(callback.slug) } : callback;
 }
 
 /** Every version of a reference's name, newest first: for a contract, those that its app implements. `isFresh` reads past the cache. */
@@ -133,11 +147,8 @@ export function conversionOf({ settings: { conversions = {} } }: Callback, type:
 }
 
 export function readCallback(db: Database, callback: Callback): Promise<CallbackRow | undefined> {
-  const isImplementation = callback.app_code !== PLATFORM_CODE && namesContract(callback.id);
-  const stored = isImplementation
-    ? { ...callback, app_code: PLATFORM_CODE, slug: callback.slug.slice(PLATFORM_CODE.length + 1) }
-    : callback;
-  return db.select().from(callbacks).where(exactly(stored)).get();
+  const where = exactly(asStored(callback));
+  return db.select().from(callbacks).where(where).get();
 }
 
 export function declaredContract(row: CallbackRow): DeclaredContract {

@@ -85,16 +85,26 @@ export function namesContract(cti: string): boolean {
   return /(?:^\s*|[~\u02dc])a\.p\./.test(cti);
 }
 
+/** The name that a platform contract has among the callbacks of an app that implements it: `a.p.rate` for `rate`. */
+export function implementationName(contractName: string): string {
+  return `${PLATFORM_CODE}.${contractName}`;
+}
+
+/** Undoes `implementationName`. */
+export function contractNameIn(name: string): string {
+  return name.slice(PLATFORM_CODE.length + 1);
+}
+
 /** A platform contract as one app's callback, which it then is for routing, permission and the log. */
 export function implementedBy(contract: CallbackReference, appCode: string): CallbackReference {
   const [vendor = "", app = ""] = appCode.split(".");
-  return { ...contract, vendor, app, name: `${PLATFORM_CODE}.${contract.name}`, isImplementation: true };
+  return { ...contract, vendor, app, name: implementationName(contract.name), isImplementation: true };
 }
 
 /** Under which owner and name a reference's versions are stored. */
 export function declaredAs(reference: CallbackReference): { appCode: string; slug: string } {
   return reference.isImplementation
-    ? { appCode: PLATFORM_CODE, slug: reference.name.slice(PLATFORM_CODE.length + 1) }
+    ? { appCode: PLATFORM_CODE, slug: contractNameIn(reference.name) }
     : { appCode: appCodeOf(reference), slug: reference.name };
 }
 

@@ -3,7 +3,7 @@ import { eq } from "drizzle-orm";
 import { EXPLICIT, type Implementer, isImplemented } from "../accounts/implementing/contracts.ts";
 import { checkImplements, type ImplementsContext, storedEnablement } from "../accounts/implementing/settings.ts";
 import type { Callback } from "../callbacks/store.ts";
-import { PLATFORM_CODE } from "../core/cti.ts";
+import { contractNameIn, namesContract } from "../core/cti.ts";
 import type { JsonObject } from "../core/json/json.ts";
 import type { Database } from "../database/database.ts";
 import { apps } from "../database/tables.ts";
@@ -19,11 +19,8 @@ export async function readImplementer(db: Database, code: string): Promise<Imple
 }
 
 /** Whether a version, as a handler's `serves` names it, is the app's own or a contract that it implements. */
-export function isServedBy(app: Implementer, version: Pick<Callback, "slug" | "major" | "minor">): boolean {
-  const prefix = `${PLATFORM_CODE}.`;
-  return (
-    !version.slug.startsWith(prefix) || isImplemented(app, { ...version, name: version.slug.slice(prefix.length) })
-  );
+export function isServedBy(app: Implementer, version: Pick<Callback, "id" | "slug" | "major" | "minor">): boolean {
+  return !namesContract(version.id) || isImplemented(app, { ...version, name: contractNameIn(version.slug) });
 }
 
 /** What the manifest leaves out stays as it is. */
