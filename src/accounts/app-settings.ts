@@ -12,7 +12,7 @@ const MAX_SCHEMA_CHARS = 16 * KIB;
 
 async function compile(schema: unknown, rules: number): Promise<Plan> {
   try {
-    return (await import("../schema/compile.ts")).compileSchema(schema, undefined, undefined, rules).plan;
+    return (await import("../schema/compile.ts")).compileSchema(schema, { rules }).plan;
   } catch (error) {
     if (!(error instanceof SchemaError)) throw error;
     throw faultsProblem("invalid_request", "The request is not valid", faultsUnder("/settings_schema", error.faults));

@@ -78,7 +78,7 @@ async function compileMessages(
       if (xsd_files) throw SchemaError.at("/xsd_files", "needs an xsd that imports or includes these files");
       if (schema === undefined) return { type };
       const { compileSchema } = await import("../schema/compile.ts");
-      const { plan, warnings: found } = compileSchema(schema, undefined, allowance, rules);
+      const { plan, warnings: found } = compileSchema(schema, { allowance, rules });
       warnings.push(...faultsUnder(pointer, found));
       return { type, rule: { plan } };
     } catch (error) {

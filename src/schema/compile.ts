@@ -26,15 +26,19 @@ export interface CompiledSchema {
 const MAX_NODES = 20_000;
 const MAX_DYNAMIC_ANCHORS = 32;
 
-/**
- * Checks a JSON Schema and reduces it to a plan. Throws `SchemaError` for one that cannot be enforced.
- * The schemas of one declaration are given one `allowance`.
- */
+export interface CompileOptions {
+  /** For a schema without `$schema`. */
+  defaultDraft?: Draft;
+  /** The schemas of one declaration are given the same one. */
+  allowance?: Allowance;
+  /** The `RULES_VERSION` that is stored with the schema. */
+  rules?: number;
+}
+
+/** Checks a JSON Schema and reduces it to a plan. Throws `SchemaError` for one that cannot be enforced. */
 export function compileSchema(
   schema: unknown,
-  defaultDraft: Draft = 2020,
-  allowance: Allowance = new Allowance(),
-  rules: number = RULES_VERSION,
+  { defaultDraft = 2020, allowance = new Allowance(), rules = RULES_VERSION }: CompileOptions = {},
 ): CompiledSchema {
   const size = utf8(JSON.stringify(schema)).length;
   if (size > MAX_SCHEMA_BYTES) throw SchemaError.at("", `is larger than ${describeBytes(MAX_SCHEMA_BYTES)}`);

@@ -21,7 +21,7 @@ test.skipIf(!hasConformanceData).each([
       .value) {
       let validate;
       try {
-        validate = buildValidator(compileSchema(schema, draft).plan);
+        validate = buildValidator(compileSchema(schema, { defaultDraft: draft }).plan);
       } catch (error) {
         const needsServer =
           JSON.stringify(schema).includes("localhost:1234") && /never fetched|\/\$schema/.test(error.message);

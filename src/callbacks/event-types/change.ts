@@ -27,7 +27,7 @@ export interface EventTypeChange {
 
 function compile(schema: unknown, rules: number): CompiledSchema {
   try {
-    return compileSchema(schema ?? true, undefined, undefined, rules);
+    return compileSchema(schema ?? true, { rules });
   } catch (error) {
     throw error instanceof SchemaError ? invalidDeclaration(faultsUnder("/schema", error.faults)) : error;
   }

@@ -20,7 +20,7 @@ export function readEventType(runtime: Runtime, type: string): Promise<EventType
 /** What was accepted once opens for good, whatever today's limits are. */
 export async function planOfStored(schema: string, rules: number): Promise<Plan> {
   const { compileSchema } = await import("../../schema/compile.ts");
-  return compileSchema(parseStored(schema), undefined, Allowance.unlimited(), rules).plan;
+  return compileSchema(parseStored(schema), { allowance: Allowance.unlimited(), rules }).plan;
 }
 
 const readyRules = new BoundedMap<PayloadRule>(MIB);

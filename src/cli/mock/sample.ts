@@ -38,7 +38,7 @@ function compileAsStored(schema: unknown): CompiledSchema {
     return compileSchema(schema);
   } catch (error) {
     if (!(error instanceof SchemaError)) throw error;
-    return compileSchema(schema, undefined, undefined, 1);
+    return compileSchema(schema, { rules: 1 });
   }
 }
 

@@ -81,10 +81,10 @@ export function portableSchema(declared: unknown, purpose: Purpose, defs: Map<st
 /** A schema from before discriminators were enforced may compile only by the rules of its time. */
 function compile(declared: unknown): CompiledSchema {
   try {
-    return compileSchema(declared, undefined, Allowance.unlimited());
+    return compileSchema(declared, { allowance: Allowance.unlimited() });
   } catch (error) {
     if (!(error instanceof SchemaError)) throw error;
-    return compileSchema(declared, undefined, Allowance.unlimited(), 1);
+    return compileSchema(declared, { allowance: Allowance.unlimited(), rules: 1 });
   }
 }
 

@@ -115,7 +115,7 @@ export class Messages {
     const placed = { value: written ?? {}, pointer: `${chosen.pointer}/schema` };
     const { schema, originOf } = standaloneSchema({ ...this.#reading, direction }, placed);
     try {
-      const { plan, warnings } = compileSchema(schema, undefined, this.#allowance);
+      const { plan, warnings } = compileSchema(schema, { allowance: this.#allowance });
       for (const warning of warnings) warn(originOf(warning.pointer), warning.message);
       if (isExported || examples.length === 0) return { schema, ...asWritten };
       return { schema, ...listed(fittingExamples(examples, buildValidator(plan), this.#leaveOut)) };
