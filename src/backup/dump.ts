@@ -1,11 +1,13 @@
 // Walks all stores, a page at a time. The gateway remembers nothing of a backup: its place is in the cursor.
+
 import { BACKUP_VERSION, type BackupPage, type Header, type Piece } from "../core/backup/format.ts";
-import { type Place, ROLLING_OUT } from "../core/backup/object.ts";
+import type { Place } from "../core/backup/object.ts";
 import { isSameSecret, sha256Hex, utf8 } from "../core/bytes.ts";
 import { chunks } from "../core/chunks.ts";
 import { masterKeys } from "../core/crypto/master-keys.ts";
 import { sealedPrefix } from "../core/crypto/seal.ts";
 import { MIB } from "../core/limits.ts";
+import { rollingOut } from "../core/object-storage.ts";
 import { Problem } from "../core/problem.ts";
 import { type Env, isoTime, publicUrl, type Runtime } from "../core/runtime.ts";
 import { dumpDatabase, JOURNAL, select } from "./d1.ts";
@@ -104,7 +106,7 @@ async function readObjects(
       room,
       from: place,
     });
-    if (format !== PLANS[store].format.length) throw Problem.from(ROLLING_OUT);
+    if (format !== PLANS[store].format.length) throw rollingOut();
     pieces.push({ store, name, tables, kv });
     room -= weight;
     place = next;

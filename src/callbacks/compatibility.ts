@@ -1,4 +1,4 @@
-import { type Fault, faultsProblem, faultsUnder } from "../core/problem.ts";
+import { distinctFaults, type Fault, faultsProblem, faultsUnder } from "../core/problem.ts";
 import { type DeclaredStatus, responsesFor, statusesOf } from "../core/statuses.ts";
 import type { Database } from "../database/database.ts";
 import { compareSchemas, comparisonBudget, UNPROVEN } from "../schema/compare/compare.ts";
@@ -124,7 +124,7 @@ function compareResponses(older: Version, newer: Version, work: Run): Fault[] {
     );
     return [...alike.values()].flatMap(([status = 0]) => breaksOf(answer, expectedUnder(status, before), status));
   });
-  return [...new Map(faults.map((fault) => [fault.pointer + fault.message, fault])).values()];
+  return distinctFaults(faults);
 }
 
 function compareRules(

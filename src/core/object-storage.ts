@@ -50,7 +50,7 @@ export function codeVersionOf(stub: unknown): Promise<number> {
 }
 
 export function rollingOut(): Problem {
-  const detail = "A new version of the gateway is still being rolled out. Try again.";
+  const detail = "A new version of the gateway is still being rolled out, which takes up to five minutes. Try again.";
   return new Problem("unavailable", detail, { retry_after_seconds: 30 });
 }
 

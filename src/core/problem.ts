@@ -114,6 +114,17 @@ export function faultsUnder(pointer: string, faults: Fault[]): Fault[] {
   return faults.map((fault) => ({ ...fault, pointer: pointer + fault.pointer }));
 }
 
+/** Without those that say the same of the same place. */
+export function distinctFaults(faults: Fault[]): Fault[] {
+  return [...new Map(faults.map((fault) => [fault.pointer + fault.message, fault])).values()];
+}
+
+/** Where this beginning of a text ends, such as "line 3, column 7". */
+export function placeAfter(beginning: string): string {
+  const lines = beginning.split(/\r\n?|\n/);
+  return `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`;
+}
+
 export function clip(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
 }

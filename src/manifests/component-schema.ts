@@ -1,15 +1,18 @@
 import { isObject, type JsonObject } from "../core/json/json.ts";
-import { ALL_KEYWORDS, draftNamed, isKeyword, SCHEMA_KEYWORDS, SCHEMA_MAP_KEYWORDS } from "../schema/drafts.ts";
-import { type Location, References } from "../schema/references.ts";
+import {
+  ALL_KEYWORDS,
+  draftNamed,
+  isKeyword,
+  REFERENCE_KEYWORDS,
+  SCHEMA_KEYWORDS,
+  SCHEMA_MAP_KEYWORDS,
+} from "../schema/drafts.ts";
+import { keyInScope, type Location, References, type Scope, scopeWithin } from "../schema/references.ts";
 import { SchemaError } from "../schema/schema-error.ts";
 
-const REFERENCES = ["$ref", "$dynamicRef", "$recursiveRef"];
 /** What only gives a schema an address, and `nullable`, which the gateway does not obey though OpenAPI's tools do. */
 const LEFT_OUT = /^(\$(schema|id|anchor|dynamicAnchor|recursiveAnchor|vocabulary|defs)|id|definitions|nullable)$/;
 const ANNOTATION = /^(title|description|default|examples?|deprecated|readOnly|writeOnly|x-.*)$/;
-
-/** For each dynamic anchor, its outermost definition on the way to a subschema. */
-type Scope = ReadonlyMap<string, Location>;
 
 /**
  * A declared schema of any draft as a component of an OpenAPI 3.1 document: JSON Schema 2020-12 with the same meaning.
@@ -19,18 +22,14 @@ type Scope = ReadonlyMap<string, Location>;
 export function componentSchema(schema: unknown, address: string, spend: (chars: number) => void): unknown {
   if (!isObject(schema)) return schema;
   const references = new References(schema, draftNamed(schema.$schema) ?? 2020, () => {});
-  const within = (outer: Scope, { resource }: Location): Scope => new Map([...resource.dynamicAnchors, ...outer]);
-  const keyOf = ({ id }: Location, scope: Scope): string => `${id}:${[...scope.values()].map(({ id }) => id).sort()}`;
-  const addresses = new Map([[keyOf(references.root, within(new Map(), references.root)), address]]);
+  const addresses = new Map([[keyInScope(references.root, scopeWithin(new Map(), references.root)), address]]);
   const targets = new Map<string, [Location, Scope]>();
 
   const addressOf = (target: Location, outer: Scope): string => {
-    const key = keyOf(target, within(outer, target));
+    const key = keyInScope(target, scopeWithin(outer, target));
     const known = addresses.get(key);
     if (known) return known;
-    const wanted = target.pointer.replace(/^.*\//s, "").replace(/[^\w.-]/g, "_") || "schema";
-    let name = wanted;
-    for (let number = targets.size; targets.has(name); number++) name = `${wanted}_${number}`;
+    const name = definitionName(lastSegment(target.pointer), targets);
     targets.set(name, [target, outer]);
     addresses.set(key, `${address}/$defs/${name}`);
     return `${address}/$defs/${name}`;
@@ -38,9 +37,7 @@ export function componentSchema(schema: unknown, address: string, spend: (chars:
 
   const follow = (from: Location, keyword: string, reference: string, scope: Scope): string[] => {
     try {
-      const { target, fragment } = references.resolve(from, keyword, reference);
-      const isDynamic = keyword !== "$ref" && target.resource.dynamicAnchors.get(fragment) === target;
-      return [addressOf((isDynamic && scope.get(fragment)) || target, scope)];
+      return [addressOf(references.resolve(from, keyword, reference, keyword === "$ref" ? undefined : scope), scope)];
     } catch (error) {
       // It stands where nothing is enforced, as under contentSchema, or the declaration would have been refused.
       if (error instanceof SchemaError) return [];
@@ -70,7 +67,7 @@ export function componentSchema(schema: unknown, address: string, spend: (chars:
 
   const write = (location: Location, outer: Scope): unknown => {
     if (!isObject(location.schema)) return location.schema;
-    const scope = within(outer, location);
+    const scope = scopeWithin(outer, location);
     const below = (value: unknown, pointer: string): unknown => {
       if (Array.isArray(value)) return value.map((item, index) => below(item, `${pointer}/${index}`));
       return isObject(value) ? write(references.locate(value, pointer, location.resource), scope) : counted(value);
@@ -85,7 +82,7 @@ export function componentSchema(schema: unknown, address: string, spend: (chars:
       }
       if (keyword === "discriminator" && isObject(value))
         return [[keyword, counted(relocated(value, location, scope))]];
-      if (!REFERENCES.includes(keyword)) return [[keyword, counted(value)]];
+      if (!REFERENCE_KEYWORDS.includes(keyword)) return [[keyword, counted(value)]];
       links.push(...follow(location, keyword, String(value), scope));
       return [];
     });
@@ -103,6 +100,14 @@ export function componentSchema(schema: unknown, address: string, spend: (chars:
   const definitions: [string, unknown][] = [];
   for (const [name, [target, scope]] of targets) definitions.push([name, write(target, scope)]);
   return definitions.length > 0 ? { ...root, $defs: Object.fromEntries(definitions) } : root;
+}
+
+/** A name in `$defs` that is not taken, and needs no escape in a reference. */
+export function definitionName(wanted: string, taken: ReadonlyMap<string, unknown>): string {
+  const plain = wanted.replace(/[^\w.-]/g, "_") || "schema";
+  let name = plain;
+  for (let number = taken.size; taken.has(name); number++) name = `${plain}_${number}`;
+  return name;
 }
 
 function lastSegment(reference: unknown): string {

@@ -1,9 +1,9 @@
 import { findNodeAtLocation, type Node, parseTree } from "jsonc-parser";
 import { parseRequestJson } from "../core/http/body.ts";
-import { keyOfToken } from "../core/json/pointer.ts";
-import { describeBytes, MAX_NESTING } from "../core/limits.ts";
+import { keysOf } from "../core/json/pointer.ts";
+import { describeBytes } from "../core/limits.ts";
 import { type Fault, Problem } from "../core/problem.ts";
-import { MAX_TREE_CHARS } from "./limits.ts";
+import { MAX_SOURCE_NESTING, MAX_TREE_CHARS } from "./limits.ts";
 import { readYaml } from "./yaml.ts";
 
 export interface SourceDocument {
@@ -28,7 +28,7 @@ export function parseSource(text: string, isYaml: boolean, options: ParseOptions
   if (text.trim() === "") throw new Problem("malformed_request", "The body is empty.");
   if (!isYaml && /^\s*\/[/*]/.test(text))
     throw new Problem("malformed_request", "The body begins with a comment, and JSON has none. Remove it.");
-  const parse = (json: string): unknown => parseRequestJson(json, MAX_NESTING + 8).value;
+  const parse = (json: string): unknown => parseRequestJson(json, MAX_SOURCE_NESTING).value;
   if ((!isYaml || text.length > MAX_TREE_CHARS) && /^\s*[{[]/.test(text)) {
     let tree: Node | undefined;
     let lineEnds: number[] | undefined;
@@ -50,9 +50,8 @@ export function parseSource(text: string, isYaml: boolean, options: ParseOptions
 
 function nearestNode(root: Node, pointer: string): Node {
   let node = root;
-  for (const token of pointer.split("/").slice(1)) {
-    const key = node.type === "array" ? Number(token) : keyOfToken(token);
-    const child = findNodeAtLocation(node, [key]);
+  for (const key of keysOf(pointer)) {
+    const child = findNodeAtLocation(node, [node.type === "array" ? Number(key) : key]);
     if (!child) break;
     node = child;
   }

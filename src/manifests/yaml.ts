@@ -10,9 +10,10 @@ import {
   type Scalar,
   visit,
 } from "yaml";
-import { keyOfToken } from "../core/json/pointer.ts";
-import { MAX_NESTING, MIB } from "../core/limits.ts";
-import { type Fault, Problem, pointerTo, quote } from "../core/problem.ts";
+import { keysOf } from "../core/json/pointer.ts";
+import { MIB } from "../core/limits.ts";
+import { type Fault, Problem, placeAfter, pointerTo, quote } from "../core/problem.ts";
+import { MAX_SOURCE_NESTING } from "./limits.ts";
 
 export interface YamlSource {
   json: string;
@@ -23,18 +24,17 @@ export interface YamlSource {
 }
 
 const MAX_SLIPS = 100;
-const MAX_DEPTH = MAX_NESTING + 8;
 const MAX_EXPANDED_CHARS = 4 * MIB;
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
 /** Rewrites YAML 1.2 as JSON text, with its numbers as they were written and its aliases expanded up to a limit. */
 export function readYaml(text: string, isOfOpenApi = false): YamlSource {
   const lineCounter = new LineCounter();
-  const refuse = (offset: number | undefined, why: string): Problem => {
-    const lines = text.slice(0, offset ?? 0).split(/\r\n?|\n/);
-    const [line, col] = [lines.length, (lines.at(-1)?.length ?? 0) + 1];
-    return new Problem("malformed_request", `The body is not valid YAML, at line ${line}, column ${col}: ${why}.`);
-  };
+  const refuse = (offset: number | undefined, why: string): Problem =>
+    new Problem(
+      "malformed_request",
+      `The body is not valid YAML, at ${placeAfter(text.slice(0, offset ?? 0))}: ${why}.`,
+    );
   const fence = /^```/m.exec(text);
   if (fence) throw refuse(fence.index, "a Markdown fence is not part of YAML; remove those lines");
   // Pasted from a web page, it looks like the space that YAML needs there, and would silently become part of a key.
@@ -55,7 +55,7 @@ export function readYaml(text: string, isOfOpenApi = false): YamlSource {
   const targets = new Map<unknown, Node | undefined>();
   visit(document, {
     Node(_key, node, ancestors) {
-      if (ancestors.length > 2 * MAX_DEPTH) throw refuse(node.range?.[0], "it is nested too deeply");
+      if (ancestors.length > 2 * MAX_SOURCE_NESTING) throw refuse(node.range?.[0], "it is nested too deeply");
       if (isAlias(node)) targets.set(node, anchors.get(node.source));
       else if (node.anchor) anchors.set(node.anchor, node);
     },
@@ -65,7 +65,7 @@ export function readYaml(text: string, isOfOpenApi = false): YamlSource {
   const follow = (written: unknown, depth: number): unknown => {
     const offset = isNode(written) ? written.range?.[0] : undefined;
     room -= isScalar(written) ? 2 + String(written.value).length : 4;
-    if (depth > MAX_DEPTH || room < 0)
+    if (depth > MAX_SOURCE_NESTING || room < 0)
       throw refuse(offset, "it is too deep or too large once its aliases are expanded");
     if (!isAlias(written)) return written;
     const target = targets.get(written);
@@ -127,8 +127,7 @@ export function readYaml(text: string, isOfOpenApi = false): YamlSource {
   const lineOf = (pointer: string): number | undefined => {
     let node: unknown = document.contents;
     let offset: number | undefined;
-    for (const token of pointer.split("/").slice(1)) {
-      const key = keyOfToken(token);
+    for (const key of keysOf(pointer)) {
       const pair = isMap(node)
         ? node.items.find((item) => isScalar(item.key) && String(item.key.value) === key)
         : undefined;

@@ -10,7 +10,7 @@ import { DRAFT_URIS, type Draft, draftNamed } from "./drafts.ts";
 import { metaSchemaAt } from "./meta-schemas.ts";
 import { type NodeId, type Plan, type PlanNode, RULES_VERSION } from "./plan.ts";
 import { type Links, reduceSchema } from "./reduce.ts";
-import { type Location, References } from "./references.ts";
+import { keyInScope, type Location, References, type Scope, scopeWithin } from "./references.ts";
 import { SchemaError } from "./schema-error.ts";
 import { buildValidator, type Validator } from "./validate.ts";
 import { olderDraftHint, warningsFor } from "./warnings.ts";
@@ -70,9 +70,6 @@ function metaValidator(draft: Draft): Validator {
   return validator;
 }
 
-/** For each dynamic anchor, its outermost definition on the way to a subschema. */
-type Scope = ReadonlyMap<string, Location>;
-
 /**
  * A subschema becomes one node for each scope that it can be reached in.
  * That settles `$dynamicRef` here, and the validator never has to track a scope.
@@ -88,9 +85,8 @@ function reduceDocument(
   const nodeFor = (location: Location, outer: Scope): NodeId => {
     const anchors = location.resource.dynamicAnchors;
     if (anchors.size + outer.size > 2 * MAX_DYNAMIC_ANCHORS) throw SchemaError.at("", "has too many dynamic anchors");
-    const scope = anchors.size === 0 ? outer : new Map([...anchors, ...outer]);
-    const scopeKey = [...scope.values()].map(({ id }) => id).sort();
-    const key = typeof location.schema === "boolean" ? String(location.schema) : `${location.id}:${scopeKey}`;
+    const scope = scopeWithin(outer, location);
+    const key = typeof location.schema === "boolean" ? String(location.schema) : keyInScope(location, scope);
     if (!ids.has(key)) ids.set(key, queue.push({ location, scope }) - 1);
     if (queue.length > MAX_NODES) throw SchemaError.at("", `has more than ${MAX_NODES} subschemas`);
     return ids.get(key) as NodeId;
@@ -109,11 +105,8 @@ function reduceDocument(
     }
     const links: Links = {
       subschema: (child, ...path) => nodeFor(references.locate(child, pointer + pointerTo(path), resource), scope),
-      reference(path, reference, isStatic) {
-        const { target, fragment } = references.resolve(location, path, reference);
-        const isDynamic = !isStatic && target.resource.dynamicAnchors.get(fragment) === target;
-        return nodeFor((isDynamic && scope.get(fragment)) || target, scope);
-      },
+      reference: (path, reference, isStatic) =>
+        nodeFor(references.resolve(location, path, reference, isStatic ? undefined : scope), scope),
     };
     const node = reduceSchema(schema, resource.draft, rules, links);
     const root = references.root.schema;

@@ -59,3 +59,5 @@ export const SCHEMA_KEYWORDS: string[] = words(`items additionalItems prefixItem
 export const SCHEMA_MAP_KEYWORDS: string[] = words(
   "properties patternProperties dependentSchemas dependencies $defs definitions",
 );
+
+export const REFERENCE_KEYWORDS: string[] = words("$ref $dynamicRef $recursiveRef");

@@ -1,6 +1,6 @@
 import { isNumber } from "../core/json/decimal.ts";
 import type { JsonObject } from "../core/json/json.ts";
-import { type Draft, isKeyword } from "./drafts.ts";
+import { type Draft, isKeyword, REFERENCE_KEYWORDS } from "./drafts.ts";
 import { isAsserted } from "./formats.ts";
 import type { NodeId, PlanNode } from "./plan.ts";
 
@@ -17,7 +17,6 @@ const CONDITIONS = ["not", "if", "then", "else"];
 const SCHEMA_LISTS = ["allOf", "anyOf", "oneOf", "prefixItems"];
 const SCHEMA_MAPS = ["properties", "patternProperties", "dependentSchemas"];
 const AS_WRITTEN = ["enum", "required", "pattern"];
-const REFERENCES = ["$ref", "$dynamicRef", "$recursiveRef"];
 
 /** Turns one schema object of any draft into a plan node. The meta-schema has already vouched for each keyword's type. */
 export function reduceSchema(schema: JsonObject, draft: Draft, rules: number, links: Links): PlanNode {
@@ -40,7 +39,8 @@ export function reduceSchema(schema: JsonObject, draft: Draft, rules: number, li
       node[keyword] = links.subschema(value, keyword);
     else if (SCHEMA_LISTS.includes(keyword)) node[keyword] = list(keyword, value);
     else if (SCHEMA_MAPS.includes(keyword)) node[keyword] = pairs(keyword, Object.entries(value as JsonObject));
-    else if (REFERENCES.includes(keyword)) references.push(links.reference(keyword, String(value), keyword === "$ref"));
+    else if (REFERENCE_KEYWORDS.includes(keyword))
+      references.push(links.reference(keyword, String(value), keyword === "$ref"));
     else if (keyword === "type") node.type = [value].flat() as PlanNode["type"];
     else if (keyword === "const") node.const = [value];
     else if (keyword === "uniqueItems" && value) node.uniqueItems = true;

@@ -1,5 +1,6 @@
 import { isObject, type JsonObject } from "../core/json/json.ts";
-import { keyOfToken } from "../core/json/pointer.ts";
+import { memberOf } from "../core/json/member.ts";
+import { keysOf } from "../core/json/pointer.ts";
 import { pointerTo, quote } from "../core/problem.ts";
 import { type Draft, draftNamed, isKeyword, SCHEMA_KEYWORDS, SCHEMA_MAP_KEYWORDS } from "./drafts.ts";
 import { metaSchemaAt } from "./meta-schemas.ts";
@@ -20,6 +21,19 @@ export interface Location {
   schema: JsonObject | boolean;
   pointer: string;
   resource: Resource;
+}
+
+/** For each dynamic anchor, its outermost definition on the way to a subschema. */
+export type Scope = ReadonlyMap<string, Location>;
+
+/** The scope that holds inside a subschema which is reached in `outer`. */
+export function scopeWithin(outer: Scope, { resource: { dynamicAnchors } }: Location): Scope {
+  return dynamicAnchors.size === 0 ? outer : new Map([...dynamicAnchors, ...outer]);
+}
+
+/** The same text wherever a subschema means the same. */
+export function keyInScope({ id }: Location, scope: Scope): string {
+  return `${id}:${[...scope.values()].map((anchor) => anchor.id).sort()}`;
 }
 
 const DEFAULT_BASE = "https://schema.invalid/root";
@@ -59,7 +73,8 @@ export class References {
     return location;
   }
 
-  resolve(from: Location, keyword: string, reference: string): { target: Location; fragment: string } {
+  /** With a `scope`, the reference is a dynamic one. */
+  resolve(from: Location, keyword: string, reference: string, scope?: Scope): Location {
     const refuse = (why: string) => SchemaError.at(`${from.pointer}/${keyword}`, `${quote(reference)} ${why}`);
     const address = splitReference(reference, from.resource.uri);
     if (!address) throw refuse("is not a valid URI reference");
@@ -68,7 +83,8 @@ export class References {
     const { fragment } = address;
     const target = /^(\/|$)/.test(fragment) ? this.#follow(root, fragment) : root.resource.anchors.get(fragment);
     if (!target) throw refuse("leads to no schema");
-    return { target, fragment };
+    const isDynamic = target.resource.dynamicAnchors.get(fragment) === target;
+    return (isDynamic && scope?.get(fragment)) || target;
   }
 
   #registerNames(location: Location, schema: JsonObject): void {
@@ -114,10 +130,8 @@ export class References {
   #follow(root: Location, pointer: string): Location | undefined {
     let value: unknown = root.schema;
     let { resource } = root;
-    for (const token of pointer.split("/").slice(1)) {
-      const key = keyOfToken(token);
-      if (typeof value !== "object" || value === null || !Object.hasOwn(value, key)) return undefined;
-      value = (value as JsonObject)[key];
+    for (const key of keysOf(pointer)) {
+      value = memberOf(value, key);
       resource = this.#byObject.get(value)?.resource ?? resource;
     }
     if (!isObject(value) && typeof value !== "boolean") return undefined;

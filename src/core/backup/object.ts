@@ -1,5 +1,5 @@
 // A Durable Object's side of backup and restore. Every table and every key of `storage.kv` is taken, unless its plan says otherwise.
-import { isBeingRestored, migrateObject, RESTORING_KEY } from "../object-storage.ts";
+import { isBeingRestored, migrateObject, RESTORING_KEY, rollingOut } from "../object-storage.ts";
 import { type Failure, Problem } from "../problem.ts";
 import type { Cell, ObjectContent, Rows } from "./format.ts";
 import {
@@ -106,7 +106,7 @@ export class ObjectBackup implements BackupSteps {
   async load({ restoreId, format, tables, kv }: Parameters<BackupSteps["load"]>[0]): Promise<Failure | undefined> {
     const storage = this.#storage;
     if (storage.kv.get(RESTORED_KEY) === restoreId) return undefined;
-    if (format > this.#plan.format.length) return ROLLING_OUT;
+    if (format > this.#plan.format.length) return rollingOut().failure;
     try {
       storage.transactionSync(() => {
         if (storage.kv.get(RESTORING_KEY) !== restoreId) this.#startOver(restoreId, format);
@@ -206,9 +206,3 @@ export class ObjectBackup implements BackupSteps {
     return undefined;
   }
 }
-
-export const ROLLING_OUT: Failure = {
-  code: "unavailable",
-  detail: "A new version of the gateway is still being rolled out, which takes up to five minutes. Try again.",
-  retry_after_seconds: 30,
-};

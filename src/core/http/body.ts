@@ -2,7 +2,7 @@ import { concatBytes, decodeUtf8 } from "../bytes.ts";
 import { MalformedJson } from "../json/faults.ts";
 import { type ParsedJson, tryParseJson } from "../json/json.ts";
 import { describeBytes } from "../limits.ts";
-import { faultsProblem, Problem, quote } from "../problem.ts";
+import { faultsProblem, Problem, placeAfter, quote } from "../problem.ts";
 
 /** Reads a body up to a limit, whatever its headers claim. Gives nothing when it is longer. */
 export function readLimited(message: Request | Response, limit: number): Promise<Uint8Array | undefined> {
@@ -71,8 +71,7 @@ export function decodeRequestText(bytes: Uint8Array): string {
   const text = isUtf16 ? undefined : decodeUtf8(bytes);
   if (text !== undefined) return text;
   if (isUtf16) throw new Problem("malformed_request", "The body is UTF-16 or binary. Send it as UTF-8.");
-  const lines = new TextDecoder().decode(bytes).split("\ufffd", 1)[0]?.split("\n") ?? [];
-  const place = `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`;
+  const place = placeAfter(new TextDecoder().decode(bytes).split("\ufffd", 1)[0] ?? "");
   throw new Problem("malformed_request", `The body is not UTF-8, at ${place}. Save it as UTF-8.`);
 }
 

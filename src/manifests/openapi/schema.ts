@@ -2,7 +2,7 @@ import { isObject, type JsonObject } from "../../core/json/json.ts";
 import { keysOf } from "../../core/json/pointer.ts";
 import { pointerTo } from "../../core/problem.ts";
 import { ALL_KEYWORDS, draftNamed, SCHEMA_KEYWORDS, SCHEMA_MAP_KEYWORDS } from "../../schema/drafts.ts";
-import { exclusiveFlagsAsBounds } from "../component-schema.ts";
+import { definitionName, exclusiveFlagsAsBounds } from "../component-schema.ts";
 import { discriminatorOf, inheritedDiscriminator } from "./discriminators.ts";
 import type { Report } from "./findings.ts";
 import { type Placed, partsOf, propertyParts, resolve, valueAt } from "./references.ts";
@@ -42,9 +42,7 @@ export function standaloneSchema(reading: Reading, written: Placed): Standalone 
     if (pointer === root.pointer) return "#";
     if (!names.has(pointer)) {
       const last = keysOf(pointer).slice(/\/(one|any|all)Of\/\d+$/.test(pointer) ? -3 : -1);
-      const wanted = last.join("_").replace(/[^\w.-]/g, "_") || "schema";
-      let name = wanted;
-      for (let number = origins.size; origins.has(name); number++) name = `${wanted}_${number}`;
+      const name = definitionName(last.join("_"), origins);
       names.set(pointer, name);
       origins.set(name, pointer);
     }

@@ -1,5 +1,5 @@
 // What people write in schemas that JSON Schema 2020-12 would refuse or pass over, and what they mean by it.
-import { ExactNumber } from "../../core/json/decimal.ts";
+import { ExactNumber, isNumber } from "../../core/json/decimal.ts";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
 import { pointerTo, quote } from "../../core/problem.ts";
 import { PatternError, parsePattern } from "../../schema/pattern/parse.ts";
@@ -26,7 +26,6 @@ const TYPES = new Map(
 );
 
 const isSchema = (value: unknown): boolean => isObject(value) || typeof value === "boolean";
-const isNumber = (value: unknown): boolean => typeof value === "number" || value instanceof ExactNumber;
 const isNumeral = (value: unknown): boolean => typeof value === "string" && /^[+-]?\d{1,15}(\.\d{1,15})?$/.test(value);
 const shown = (value: unknown): string => (typeof value === "string" ? value : JSON.stringify(value));
 

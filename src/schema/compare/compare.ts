@@ -1,4 +1,4 @@
-import { clip, type Fault, pointerTo, quote } from "../../core/problem.ts";
+import { clip, distinctFaults, type Fault, pointerTo, quote } from "../../core/problem.ts";
 import { Pattern } from "../pattern/match.ts";
 import { acceptsAnything, type JsonType, type NodeId, nodeAt, type Plan, type PlanNode } from "../plan.ts";
 import { OutOfSteps, Run, type Slot } from "../run.ts";
@@ -47,7 +47,7 @@ export function compareSchemas(
   try {
     work.spend(1);
     const faults = new Comparison(narrow, wide, mayAddProperties, work).run();
-    return [...new Map(faults.map((fault) => [fault.pointer + fault.message, fault])).values()];
+    return distinctFaults(faults);
   } catch (error) {
     if (!(error instanceof OutOfSteps || error instanceof RangeError)) throw error;
     return [{ pointer: "", rule: UNPROVEN, message: "cannot tell: the schemas have too many combinations to compare" }];

@@ -4,7 +4,7 @@ import { utf8 } from "../../core/bytes.ts";
 import { BoundedMap } from "../../core/cache.ts";
 import type { JsonDocument } from "../../core/json/json.ts";
 import { describeBytes, KIB, MAX_PAYLOAD_BYTES } from "../../core/limits.ts";
-import { clipAtWord } from "../../core/problem.ts";
+import { clipAtWord, placeAfter } from "../../core/problem.ts";
 import { language } from "./language.ts";
 import { evaluateWithin, markOperands, requireMeterable } from "./meter.ts";
 import { type Budget, type Conversion, ExpressionError, type ExpressionInput } from "./model.ts";
@@ -21,8 +21,7 @@ const converted = new WeakMap<JsonDocument, unknown>();
 function explain(verb: string, error: unknown, source: string): ExpressionError {
   if (error instanceof ExpressionError) return error;
   const { summary, message, range } = error as Error & { summary?: string; range?: { start: number } };
-  const lines = source.slice(0, range?.start).split("\n");
-  const place = range ? ` at line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}` : "";
+  const place = range ? ` at ${placeAfter(source.slice(0, range.start))}` : "";
   return new ExpressionError(`${verb}${place}: ${clipAtWord(summary ?? message, MAX_MESSAGE_CHARS)}`);
 }
 

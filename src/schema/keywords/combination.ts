@@ -4,7 +4,7 @@ import { clip, type Fault } from "../../core/problem.ts";
 import type { NodeId, PlanNode } from "../plan.ts";
 import { allChecks, type Builder, type Check, type Evaluated, type Run, type Slot } from "../run.ts";
 import { discriminatorCheck } from "./discriminator.ts";
-import { keysOf, leftoverSlot } from "./object.ts";
+import { chargedKeys, leftoverSlot } from "./object.ts";
 
 export function combinationCheck(node: PlanNode, builder: Builder): Check | undefined {
   const slotOf = (id: NodeId | undefined): Slot | undefined => (id === undefined ? undefined : builder.slot(id));
@@ -93,7 +93,7 @@ export function unevaluatedCheck(node: PlanNode, builder: Builder, others: Check
     if (!others(value, run, evaluated)) return false;
     run.spend(4 + 2 * evaluated.size);
     let isValid = true;
-    for (const key of Array.isArray(value) ? value.keys() : keysOf(value as JsonObject, run)) {
+    for (const key of Array.isArray(value) ? value.keys() : chargedKeys(value as JsonObject, run)) {
       outer?.add(key);
       if (evaluated.has(key) || run.descend(key, slot, (value as JsonObject)[key])) continue;
       if (!run.wantsMore) return false;

@@ -24,7 +24,7 @@ export function objectCheck(node: PlanNode, builder: Builder): Check<JsonObject>
  * An object's keys, charged to the run. Listing those of a large object sorts them, and costs the same however early
  * the caller stops.
  */
-export function keysOf(object: JsonObject, run: Run): string[] {
+export function chargedKeys(object: JsonObject, run: Run): string[] {
   const keys = Object.keys(object);
   run.spend(costOfKeys(keys.length));
   return keys;
@@ -102,7 +102,7 @@ function membersCheck(node: PlanNode, builder: Builder, required: Check<JsonObje
 function sizeCheck({ minProperties = 0, maxProperties = Number.POSITIVE_INFINITY }: PlanNode): Check<JsonObject> {
   const properties = (count: number): string => plural(count, "property", "properties");
   return (object, run) => {
-    const { length } = keysOf(object, run);
+    const { length } = chargedKeys(object, run);
     if (length < minProperties) return run.fail("minProperties", `must have at least ${properties(minProperties)}`);
     return length <= maxProperties || run.fail("maxProperties", `must have at most ${properties(maxProperties)}`);
   };
@@ -111,7 +111,7 @@ function sizeCheck({ minProperties = 0, maxProperties = Number.POSITIVE_INFINITY
 function namesCheck(slot: Slot): Check<JsonObject> {
   return (object, run) => {
     let isValid = true;
-    for (const key of keysOf(object, run)) {
+    for (const key of chargedKeys(object, run)) {
       if (run.passes(slot, key)) continue;
       if (!run.wantsMore) return false;
       isValid = run.fail("propertyNames", `has a name that ${run.explain(slot, key)[0]?.message}`, key);

@@ -1,5 +1,5 @@
 import { MAX_FAULTS } from "../../core/limits.ts";
-import { clip, type Fault, quote } from "../../core/problem.ts";
+import { clip, distinctFaults, type Fault, quote } from "../../core/problem.ts";
 import { type Budget, OutOfSteps } from "../run.ts";
 import { LinkedXsd, type XsdBundle } from "./link.ts";
 import { CostlyPattern } from "./pattern-guard.ts";
@@ -56,7 +56,7 @@ function faultsIn({ exitCode, lines }: Report): Fault[] {
     .filter((report) => /^\d+: .*validity error : (?!Internal error)/.test(report))
     .map(validityFault);
   if (faults.length === 0) return [TOO_COSTLY];
-  return [...new Map(faults.map((fault) => [fault.message, fault])).values()].slice(0, MAX_FAULTS);
+  return distinctFaults(faults).slice(0, MAX_FAULTS);
 }
 
 // libxml2 quotes values and source lines. Only what cannot be a value is picked from its messages.
