@@ -84,10 +84,10 @@ export async function planDeclarations(
     await checkCompatibility(db, change, { history, others: planned, allowUnproven: options.allow_unproven });
     checkApproval(change.row, rows);
   });
-  const steps: Steps = { changes: [], statements: [requireUnchanged(db, ofOwner, history)] };
+  const steps: Required<Steps> = { changes: [], warnings: [], statements: [requireUnchanged(db, ofOwner, history)] };
   for (const [index, change] of planned.entries()) {
     const { row, action, previous, fields, warnings } = change;
-    steps.warnings = [...(steps.warnings ?? []), ...faultsUnder(`/${kind}s/${index}`, warnings)];
+    steps.warnings.push(...faultsUnder(`/${kind}s/${index}`, warnings));
     const isRewritten = fields.includes("contract") || fields.includes("examples");
     const stored = previous && isRewritten ? await readCallback(db, previous) : undefined;
     const before = previous && viewOfCallback(stored ?? { ...previous, contract: row.contract });

@@ -1,9 +1,9 @@
 // The platform's event types in a manifest.
 import { sql } from "drizzle-orm";
 import { planEventType, writeEventType } from "../callbacks/event-types/change.ts";
-import { viewOfEventType } from "../callbacks/event-types/routes.ts";
 import type { ListedEventType } from "../callbacks/event-types/shape.ts";
 import type { EventTypeRow } from "../callbacks/event-types/store.ts";
+import { viewOfEventType } from "../callbacks/event-types/view.ts";
 import type { JsonObject } from "../core/json/json.ts";
 import { describeBytes } from "../core/limits.ts";
 import { faultsUnder, invalidField, Problem } from "../core/problem.ts";
@@ -76,19 +76,4 @@ export async function exportEventTypes(runtime: Runtime): Promise<JsonObject[]> 
     throw new Problem("too_large", `The event types exceed ${describeBytes(MAX_EXPORT_CHARS)}. List them by page.`);
   const rows = await db.select().from(eventTypes).orderBy(eventTypes.type);
   return rows.map(declarationOf);
-}
-
-/** Documents often have examples that their schemas have outgrown. */
-export async function withFittingExamples(
-  input: ListedEventType,
-  leaveOut: (message: string) => void,
-): Promise<ListedEventType> {
-  try {
-    await planEventType(input.type, input, undefined, false);
-    return input;
-  } catch (error) {
-    if (!(error instanceof Problem && error.failure.errors?.[0]?.pointer.startsWith("/examples"))) throw error;
-    leaveOut(`its examples are left out: ${error.message}`);
-    return { ...input, examples: [] };
-  }
 }

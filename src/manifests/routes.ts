@@ -1,18 +1,16 @@
 import * as z from "zod";
 import { ownApp } from "../accounts/apps.ts";
-import { savingQuery } from "../callbacks/event-types/routes.ts";
+import { savingQuery } from "../callbacks/event-types/shape.ts";
 import { saveQuery } from "../callbacks/save.ts";
-import { utf8 } from "../core/bytes.ts";
 import { manages } from "../core/caller.ts";
 import { PLATFORM_CODE } from "../core/cti.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/http/route.ts";
-import { type JsonObject, jsonResponse } from "../core/json/json.ts";
-import { type Fault, faultsProblem, notFound, Problem } from "../core/problem.ts";
+import { notFound, Problem } from "../core/problem.ts";
 import { checkShape, fault } from "../core/shape.ts";
 import { type ApplyOptions, applyManifest, applyPlatformManifest } from "./apply.ts";
+import type { Outcome } from "./apply-openapi.ts";
 import { readSourceDocument, withLines } from "./document.ts";
-import { withFittingExamples } from "./event-types.ts";
-import { MAX_SOURCE_BYTES, MAX_TREE_CHARS } from "./limits.ts";
+import { download } from "./export/download.ts";
 import { type Applied, appliedView, manifestShape, platformManifestShape } from "./shape.ts";
 
 const access = ["operator", "vendor"] as const;
@@ -20,20 +18,9 @@ const consumes = ["application/json", "application/yaml"];
 const formatQuery = z.strictObject({ format: z.enum(["json", "yaml"]).default("json") });
 
 // Loaded on first use, to keep YAML and the converters out of the Worker's start-up.
-const exporters = () => import("./export.ts");
+const manifestExporter = () => import("./export/manifest.ts");
+const openApiExporter = () => import("./export/openapi.ts");
 const importer = () => import("./apply-openapi.ts");
-
-async function download(document: JsonObject, format: "json" | "yaml"): Promise<Response> {
-  if (format === "yaml") {
-    const { writeYaml, writeYamlAsJson } = await import("./write-yaml.ts");
-    const text = writeYaml(document);
-    const readable = text.length > MAX_TREE_CHARS ? writeYamlAsJson(document) : text;
-    return new Response(readable, { headers: { "content-type": "application/yaml" } });
-  }
-  const indented = JSON.stringify(document, null, 2);
-  // Its indentation must not make it too large to be sent back.
-  return jsonResponse(utf8(indented).length < MAX_SOURCE_BYTES ? indented : JSON.stringify(document));
-}
 
 async function applyBody(
   { runtime, request, caller }: RouteContext,
@@ -50,13 +37,6 @@ async function applyBody(
     }
     return applyManifest(runtime, appCode, manifest, { ...options, takesDrafts: isOperator });
   });
-}
-
-/** Points a fault of an imported event type at the webhook that it was made from. */
-function atWebhook(pointers: string[], fault: Fault): Fault {
-  const [, index, rest] = /^\/event_types\/(\d+)(.*)$/s.exec(fault.pointer) ?? [];
-  const pointer = pointers[Number(index)];
-  return pointer ? { pointer, message: `${rest} ${fault.message}`.trim() } : fault;
 }
 
 /** A dry run needs no registered app. */
@@ -85,16 +65,20 @@ const importQuery = saveQuery.extend({
     .describe("A kind (webhooks, callbacks or paths), a tag or a name. It may be repeated."),
 });
 
-async function importBody(
+/** Adds what only the file's text tells: each fault's line, and the slips in its YAML. */
+async function importBody(request: Request, work: (document: unknown) => Promise<Outcome>): Promise<Outcome> {
+  const source = await readSourceDocument(request);
+  const imported = await withLines(source, () => work(source.value));
+  return { ...imported, warnings: [...source.slips, ...imported.warnings] };
+}
+
+function importOperations(
   { runtime, request }: RouteContext,
   owner: string,
   query: z.output<typeof importQuery>,
-): Promise<z.input<typeof importedView>> {
-  const source = await readSourceDocument(request);
-  const { applyOpenApi } = await importer();
+): Promise<Outcome> {
   const options = { ...query, only: [query.only ?? []].flat() };
-  const imported = await withLines(source, () => applyOpenApi(runtime, owner, source.value, options));
-  return { ...imported, warnings: [...source.slips, ...imported.warnings] };
+  return importBody(request, async (document) => (await importer()).applyOpenApi(runtime, owner, document, options));
 }
 
 export const manifestRoutes: Route[] = [
@@ -142,7 +126,7 @@ export const manifestRoutes: Route[] = [
     }),
     produces: "application/json",
     handle: async ({ runtime }, { subject, query }) =>
-      download(await (await exporters()).exportManifest(runtime, subject, query.callbacks), query.format),
+      download(await (await manifestExporter()).exportManifest(runtime, subject, query.callbacks), query.format),
   }),
   defineRoute({
     id: "importOpenApi",
@@ -154,7 +138,7 @@ export const manifestRoutes: Route[] = [
     query: importQuery,
     consumes,
     answer: importedView,
-    handle: (context, { subject, query }) => importBody(context, subject.code, query),
+    handle: (context, { subject, query }) => importOperations(context, subject.code, query),
   }),
   defineRoute({
     id: "importContracts",
@@ -165,7 +149,7 @@ export const manifestRoutes: Route[] = [
     query: importQuery,
     consumes,
     answer: importedView,
-    handle: (context, { query }) => importBody(context, PLATFORM_CODE, query),
+    handle: (context, { query }) => importOperations(context, PLATFORM_CODE, query),
   }),
   defineRoute({
     id: "exportOpenApi",
@@ -177,7 +161,7 @@ export const manifestRoutes: Route[] = [
     query: formatQuery,
     produces: "application/json",
     handle: async ({ runtime }, { subject, query }) =>
-      download(await (await exporters()).exportOpenApi(runtime, subject), query.format),
+      download(await (await openApiExporter()).exportOpenApi(runtime, subject), query.format),
   }),
   defineRoute({
     id: "applyPlatformManifest",
@@ -211,7 +195,7 @@ export const manifestRoutes: Route[] = [
     query: formatQuery.extend({ only: z.enum(["event_types", "contracts"]).optional() }),
     produces: "application/json",
     handle: async ({ runtime }, { query }) =>
-      download(await (await exporters()).exportPlatformManifest(runtime, query.only), query.format),
+      download(await (await manifestExporter()).exportPlatformManifest(runtime, query.only), query.format),
   }),
   defineRoute({
     id: "importEventTypes",
@@ -222,32 +206,7 @@ export const manifestRoutes: Route[] = [
     query: savingQuery,
     consumes,
     answer: importedView,
-    async handle({ runtime, request }, { query }) {
-      const source = await readSourceDocument(request);
-      const { importWebhooks } = await import("./import-webhooks.ts");
-      return withLines(source, async () => {
-        const {
-          event_types,
-          pointers,
-          left_out,
-          warnings: slips,
-        } = await importWebhooks(source.value, { admit: withFittingExamples });
-        const placed = (faults: Fault[] = []): Fault[] => faults.map((one) => atWebhook(pointers, one));
-        const options = { ...query, allow_unproven: false };
-        const { changes, warnings } = await applyPlatformManifest(runtime, { event_types }, options).catch((error) => {
-          throw error instanceof Problem && error.failure.errors
-            ? faultsProblem(error.failure.code, "Nothing was imported", placed(error.failure.errors))
-            : error;
-        });
-        return {
-          dry_run: query.dry_run,
-          changes: changes.filter(({ action }) => action !== "unlisted"),
-          warnings: [...source.slips, ...slips, ...placed(warnings)],
-          left_out,
-          manifest: { event_types },
-          pointers,
-        };
-      });
-    },
+    handle: ({ runtime, request }, { query }) =>
+      importBody(request, async (document) => (await importer()).applyWebhooks(runtime, document, query)),
   }),
 ];

@@ -3,29 +3,20 @@ import * as z from "zod";
 import { CALLER_KINDS, type Caller } from "../../core/caller.ts";
 import { mapPage, pageOf, pageQuery } from "../../core/http/page.ts";
 import { defineRoute, type Route, type RouteContext, WithStatus } from "../../core/http/route.ts";
-import { parseStored } from "../../core/json/json.ts";
 import { notFound, Problem } from "../../core/problem.ts";
 import { checkShape } from "../../core/shape.ts";
 import { commit, database, listRows, retryOnRace } from "../../database/database.ts";
 import { eventTypes } from "../../database/tables.ts";
 import { planEventType, writeEventType } from "./change.ts";
-import { declarableType, eventTypeShape, eventTypeView } from "./shape.ts";
+import { declarableType, eventTypeShape, eventTypeView, savingQuery } from "./shape.ts";
 import { type EventTypeRow, readEventType } from "./store.ts";
-
-export function viewOfEventType(row: EventTypeRow): z.input<typeof eventTypeView> {
-  return { ...row, schema: row.schema === null ? null : parseStored(row.schema), examples: parseStored(row.examples) };
-}
+import { viewOfEventType } from "./view.ts";
 
 /** The catalogue is the whole platform's, so one tenant's client does not change it. */
 async function requireWholePlatform({ tenantId }: Caller): Promise<void> {
   if (tenantId)
     throw new Problem("forbidden", "This needs the operator's key, or that of a client which is tied to no tenant.");
 }
-
-export const savingQuery = z.strictObject({
-  dry_run: z.stringbool().default(false),
-  force: z.stringbool().default(false).describe("Save a schema even though it could break receivers."),
-});
 
 async function declared({ runtime, param }: RouteContext): Promise<EventTypeRow> {
   const row = await readEventType(runtime, param("event_type"));

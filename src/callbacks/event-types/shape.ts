@@ -39,3 +39,8 @@ export const eventTypeView = z
     warnings: z.array(fault).optional().describe("What is allowed but probably not meant. Only when saving."),
   })
   .meta({ id: "EventType" });
+
+export const savingQuery = z.strictObject({
+  dry_run: z.stringbool().default(false),
+  force: z.stringbool().default(false).describe("Save a schema even though it could break receivers."),
+});
