@@ -133,7 +133,7 @@ export class Outliner {
       if (typeof schema === "boolean") continue;
       if (schema.$dynamicRef || schema.$recursiveRef) return undefined;
       if (typeof schema.$ref === "string") {
-        found.add(this.#references.resolve(location, "$ref", schema.$ref).target);
+        found.add(this.#references.resolve(location, "$ref", schema.$ref));
         if (resource.draft <= 7) continue;
       }
       parts.push(location as Part);
