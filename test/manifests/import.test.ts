@@ -61,6 +61,11 @@ const swagger = {
   definitions: { N: { type: "int", "x-nullable": true, maximum: 7 } },
 };
 
+test("a Swagger webhook whose name begins with x- is no extension", async () => {
+  const { callbacks } = await convert({ ...swagger, paths: {}, "x-webhooks": { "x-ray": swagger["x-webhooks"].b } });
+  expect(callbacks).toMatchObject([{ name: "x-ray", request: { schema: { maximum: 7 } } }]);
+});
+
 test("a base's discriminator gets every subtype, and nothing else is carried", async () => {
   const { schema } = await schemaOf(ref("Parcel"), parcels);
   expect(schema.discriminator.mapping).toEqual({

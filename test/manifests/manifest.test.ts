@@ -34,6 +34,13 @@ handlers:
 }
 
 describe("a manifest", () => {
+  test("does not take the app's own callback for a platform contract because of its name", async () => {
+    const { app, endpoint, apply } = await withManifest();
+    const callbacks = [{ id: app.cti("a.p.own.v1.0"), name: "Own", request: {} }];
+    const answer = await apply({ callbacks, handlers: [{ url: endpoint.url, serves: ["a.p.own", "a.p.other"] }] });
+    expect(answer.body.warnings.map(({ pointer }) => pointer)).toEqual(["/handlers/0/serves/1"]);
+  });
+
   test("has a dry run, applies once, and shows what differs", async () => {
     const { app, yaml, apply } = await withManifest();
     expect(actions(await apply(yaml, "?dry_run=true"))).toEqual(["create", "create", "create"]);

@@ -94,6 +94,12 @@ test.each([
   ['{"a": 1, "a": 2}', /key "a" twice/],
   ["{data.ints: 1}", /key/],
   ["1.0 / 0.0", /JSON cannot hold/],
+  ['timestamp(0) + duration("99999999999999h")', /time that is out of range/],
+  [
+    '[duration("-1.5s"), duration("-1ms"), duration("1s") - duration("2.5s"), duration("0s"), duration("100.25s")]',
+    '["-1.5s","-0.001s","-1.5s","0s","100.25s"]',
+  ],
+  ['timestamp("2026-01-02T03:04:05Z") - timestamp("2026-01-02T03:04:06.250Z")', '"-1.25s"'],
   [
     '[b"a", duration("90s"), timestamp("2026-01-02T03:04:05Z"), timestamp(event.timestamp).getFullYear() > 2000]',
     '["YQ==","90s","2026-01-02T03:04:05.000Z",true]',

@@ -5,6 +5,7 @@ import { keysOf } from "../../core/json/pointer.ts";
 import { pointerTo, quote } from "../../core/problem.ts";
 import type { Report } from "./findings.ts";
 import {
+  membersOf,
   objectsIn,
   type Placed,
   partsOf,
@@ -45,8 +46,7 @@ function append<Item>(lists: Map<string, Item[]>, key: string, item: Item): void
 
 const familiesOf = perDocument((document) => {
   const subtypes = new Map<string, string[]>();
-  const schemas = valueAt(document, SCHEMAS);
-  for (const [name, value] of Object.entries(isObject(schemas) ? schemas : {})) {
+  for (const [name, value] of membersOf(valueAt(document, SCHEMAS))) {
     const pointer = SCHEMAS + pointerTo([name]);
     for (const part of partsOf(document, { value, pointer }).slice(1)) append(subtypes, part.pointer, pointer);
   }
@@ -95,8 +95,7 @@ export function discriminatorOf(
   };
   const keyword = ["oneOf", "anyOf"].find((one) => Array.isArray(schema[one]));
   const mapping = new Map<string, string>();
-  for (const [tag, target] of Object.entries(isObject(written.mapping) ? written.mapping : {}))
-    mapping.set(tag, targetOf(target) ?? pointer);
+  for (const [tag, target] of membersOf(written.mapping)) mapping.set(tag, targetOf(target) ?? pointer);
   const defaultMapping =
     written.defaultMapping === undefined ? undefined : (targetOf(written.defaultMapping) ?? pointer);
   if (isComplete) return { propertyName, mapping, defaultMapping };

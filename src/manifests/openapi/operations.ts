@@ -4,7 +4,7 @@ import { snakeCase } from "../../core/message-types.ts";
 import { clip, Problem, pointerTo, quote } from "../../core/problem.ts";
 import { CLIENT_VIEW, IMPLEMENTED } from "./extensions.ts";
 import { type Report, Unimportable } from "./findings.ts";
-import { dereferenced, entriesOf, type Placed, textOf } from "./references.ts";
+import { dereferenced, entriesOf, membersOf, type Placed, textOf } from "./references.ts";
 
 export interface Operation {
   kind: "paths" | "webhooks" | "callbacks";
@@ -27,11 +27,6 @@ const ITEM_FIELDS = ["summary", "description", "servers", "parameters", "additio
 const MAX_CALLBACK_NESTING = 3;
 /** References let a small file have very many. */
 const MAX_OPERATIONS = 50_000;
-
-/** In a map of names, one that begins with "x-" is a name like any other. */
-function membersOf(map: unknown): [string, unknown][] {
-  return isObject(map) ? Object.entries(map) : [];
-}
 
 /** The entries of `webhooks`, and those of the older `x-webhooks` that are not among them. */
 export function webhooksOf(document: JsonObject, warn: Report): (Placed & { key: string })[] {

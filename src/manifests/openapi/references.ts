@@ -16,8 +16,14 @@ export interface Placed<Value = unknown> {
 const MAX_REFERENCE_HOPS = 20;
 const MAX_PARTS = 50;
 
+/** In a map of names, one that begins with "x-" is a name like any other. */
+export function membersOf(map: unknown): [string, unknown][] {
+  return isObject(map) ? Object.entries(map) : [];
+}
+
+/** An object's fields, without its extensions. */
 export function entriesOf(value: unknown): [string, unknown][] {
-  return isObject(value) ? Object.entries(value).filter(([key]) => !key.startsWith("x-")) : [];
+  return membersOf(value).filter(([key]) => !key.startsWith("x-"));
 }
 
 export function textOf(value: unknown, length: number): string | undefined {

@@ -5,7 +5,7 @@ import { ALL_KEYWORDS, draftNamed, SCHEMA_KEYWORDS, SCHEMA_MAP_KEYWORDS } from "
 import { definitionName, exclusiveFlagsAsBounds } from "../component-schema.ts";
 import { discriminatorOf, inheritedDiscriminator } from "./discriminators.ts";
 import type { Report } from "./findings.ts";
-import { type Placed, partsOf, propertyParts, resolve, valueAt } from "./references.ts";
+import { membersOf, type Placed, partsOf, propertyParts, resolve, valueAt } from "./references.ts";
 import { withoutSlips } from "./slips.ts";
 import { versionText } from "./versions.ts";
 
@@ -87,7 +87,7 @@ export function standaloneSchema(reading: Reading, written: Placed): Standalone 
       };
     }
     // A dynamic anchor is found without a reference to its place.
-    for (const [name, definition] of Object.entries(isObject($defs) ? $defs : {}))
+    for (const [name, definition] of membersOf($defs))
       if (isObject(definition) && "$dynamicAnchor" in definition) localReference(pointer + pointerTo(["$defs", name]));
     return fromOpenApi30(schema);
   };

@@ -3,7 +3,7 @@ import { ExactNumber } from "../../core/json/decimal.ts";
 import { isObject, type JsonObject } from "../../core/json/json.ts";
 import { clip, type Fault, invalidField, pointerTo } from "../../core/problem.ts";
 import type { Report } from "./findings.ts";
-import { entriesOf, tryResolve } from "./references.ts";
+import { entriesOf, membersOf, tryResolve } from "./references.ts";
 
 export interface OpenApi {
   document: JsonObject;
@@ -54,7 +54,7 @@ async function fromSwagger(written: JsonObject, warn: Report): Promise<JsonObjec
   }) as JsonObject;
   tidy(swagger, warn);
   // It upgrades only what stands under `paths`.
-  const webhooks = entriesOf(swagger["x-webhooks"]);
+  const webhooks = membersOf(swagger["x-webhooks"]);
   const paths = Object.fromEntries([...entriesOf(swagger.paths), ...webhooks.map(([key, item]) => [mark + key, item])]);
   let upgraded: JsonObject;
   try {
@@ -87,7 +87,7 @@ function tidy(swagger: JsonObject, warn: Report): void {
   };
   tidyPart(swagger, "");
   for (const section of ["paths", "x-webhooks"]) {
-    for (const [key, item] of entriesOf(swagger[section])) {
+    for (const [key, item] of (section === "paths" ? entriesOf : membersOf)(swagger[section])) {
       if (!isObject(item)) continue;
       const shared = tidyPart(item, pointerTo([section, key]));
       for (const [method, operation] of entriesOf(item)) {
@@ -99,7 +99,7 @@ function tidy(swagger: JsonObject, warn: Report): void {
           fields.some(({ type }) => type === "file") ||
           /multipart/.test(String(operation.consumes ?? swagger.consumes));
         if (fields.length > 0 && !isMultipart) operation.consumes = ["application/x-www-form-urlencoded"];
-        for (const [status, response] of Object.entries(isObject(operation.responses) ? operation.responses : {}))
+        for (const [status, response] of membersOf(operation.responses))
           if (!isObject(response)) (operation.responses as JsonObject)[status] = {};
       }
     }

@@ -78,7 +78,10 @@ function entriesOf(value: unknown): Iterable<[unknown, unknown]> | undefined {
 
 function scalarText(value: unknown): string {
   if (typeof value === "bigint" || value instanceof UnsignedInt) return String(value);
-  if (value instanceof Duration) return JSON.stringify(String(value));
+  if (value instanceof Duration) return JSON.stringify(durationText(value));
+  // The library's arithmetic on times does not notice that it overflows, and JSON would say null.
+  if (value instanceof Date && Number.isNaN(value.getTime()))
+    throw new ExpressionError("gives a time that is out of range");
   if (value instanceof Uint8Array) return JSON.stringify(value.toBase64());
   const isJson =
     value === null || value instanceof Date || Number.isFinite(value) || ["string", "boolean"].includes(typeof value);
@@ -86,6 +89,16 @@ function scalarText(value: unknown): string {
   throw new ExpressionError(
     `gives ${typeof value === "number" ? value : "a type or an optional value"}, which JSON cannot hold`,
   );
+}
+
+const NANOS_A_SECOND = 1_000_000_000n;
+
+/** Such as "-1.5s". The library's own text is wrong for a negative duration with a fraction. */
+function durationText({ seconds, nanos }: Duration): string {
+  const total = seconds * NANOS_A_SECOND + BigInt(nanos);
+  const size = total < 0n ? -total : total;
+  const fraction = `.${String(size % NANOS_A_SECOND).padStart(9, "0")}`.replace(/\.?0*$/, "");
+  return `${total < 0n ? "-" : ""}${size / NANOS_A_SECOND}${fraction}s`;
 }
 
 const CHARS_A_STEP = 8;
