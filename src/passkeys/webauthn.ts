@@ -164,8 +164,10 @@ function rawPublicKey(coseKey: Uint8Array<ArrayBuffer>): Uint8Array | undefined 
     return curve && key.get(cose.COSEKEYS.crv) === curve ? convertCOSEtoPKCS(coseKey) : undefined;
   }
   if (cose.isCOSEPublicKeyOKP(key))
-    return algorithm === -8 && key.get(cose.COSEKEYS.crv) === 6 ? key.get(cose.COSEKEYS.x) : undefined;
-  return algorithm === -257 ? coseKey : undefined;
+    return algorithm === COSEALG.EdDSA && key.get(cose.COSEKEYS.crv) === COSECRV.ED25519
+      ? key.get(cose.COSEKEYS.x)
+      : undefined;
+  return algorithm === COSEALG.RS256 ? coseKey : undefined;
 }
 
 export type AssertionAnswer = Answer<{ authenticatorData: Uint8Array; signature: Uint8Array }>;

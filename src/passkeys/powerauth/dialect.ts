@@ -95,15 +95,11 @@ export interface Access {
  * request names must be the caller's, and of one vendor.
  */
 export async function accessTo(context: RouteContext, ...apps: string[]): Promise<Access> {
-  const { runtime, caller, request } = context;
+  const { runtime, caller } = context;
   const app = caller.kind === "app" ? caller.id : undefined;
   const named = app ?? apps[0];
   const vendor =
-    caller.kind === "vendor"
-      ? caller.id
-      : named === undefined
-        ? await vendorNamedByOperator(context, request)
-        : vendorOf(named);
+    caller.kind === "vendor" ? caller.id : named === undefined ? await vendorNamedByOperator(context) : vendorOf(named);
   for (const code of apps) {
     const isOwn = vendorOf(code) === vendor && (app ?? code) === code && (await findApp(runtime, code));
     if (!isOwn) throw new Refusal("no_application", `There is no application ${quote(code)} for this key.`);
@@ -112,8 +108,8 @@ export async function accessTo(context: RouteContext, ...apps: string[]): Promis
   return { store: withModels(runtime, storeOf(runtime.env, { kind: "vendor", id: vendor })), vendor, app };
 }
 
-async function vendorNamedByOperator(context: RouteContext, request: Request): Promise<string> {
-  const vendor = await ownVendor(context, namedVendor(request)).catch((error) => {
+async function vendorNamedByOperator(context: RouteContext): Promise<string> {
+  const vendor = await ownVendor(context, namedVendor(context.request)).catch((error) => {
     if (!(error instanceof Problem)) throw error;
     throw new Refusal(
       "invalid",

@@ -2,7 +2,7 @@ import * as z from "zod";
 import type { Route, RouteContext } from "../../core/http/route.ts";
 import { FACTORS, type Template } from "../model.ts";
 import { Refusal } from "../refusal.ts";
-import type { Decision } from "../store/operations.ts";
+import type { Decision } from "../store/decisions.ts";
 import { isSampleName } from "../store/templates.ts";
 import { appsOf } from "./application-routes.ts";
 import { accessTo, CLOUD_REST, powerAuthRoute } from "./dialect.ts";

@@ -1,25 +1,16 @@
-import {
-  answerOperation,
-  approveOperation,
-  cancelOperation,
-  createOperation,
-  failApproval,
-  findOperation,
-  getOperation,
-  listOperations,
-  rejectOperation,
-} from "./operations.ts";
+import { changeConfig, readConfig } from "./app-config.ts";
+import { answerOperation } from "./assertions.ts";
+import { approveOperation, cancelOperation, failApproval, rejectOperation } from "./decisions.ts";
+import { createOperation, findOperation, getOperation, listOperations } from "./operations.ts";
 import { lookUpRegistrations, readHistory, setStatuses } from "./registration-admin.ts";
 import {
   beginRegistration,
-  changeConfig,
   changeFlags,
   completeRegistration,
   findByChallenge,
   findByCredential,
   getRegistration,
   listRegistrations,
-  readConfig,
   refuseRegistration,
   removeRegistration,
   renameRegistration,

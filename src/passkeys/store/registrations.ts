@@ -1,36 +1,9 @@
 import { randomBytes } from "../../core/bytes.ts";
 import type { JsonObject } from "../../core/json/json.ts";
-import type { AppConfig, Credential, Registration } from "../model.ts";
+import type { Credential, Registration } from "../model.ts";
 import { Refusal } from "../refusal.ts";
+import { changeList, type ListChange } from "./lists.ts";
 import { limitClause, type Paging, type Records, type Scoped } from "./records.ts";
-
-export function readConfig(records: Records, { app }: { app: string }): AppConfig {
-  return records.storage.kv.get<AppConfig>(`config/${app}`) ?? {};
-}
-
-/** Sets one key of an app's settings. `undefined` removes a key. Roles can also be added to and taken from. */
-export function changeConfig(
-  records: Records,
-  input: { app: string; key: keyof AppConfig; values?: string[]; how?: ListChange },
-): AppConfig {
-  const config = readConfig(records, input);
-  config[input.key] = input.values && changeList(config[input.key] ?? [], input.values, input.how ?? "update");
-  records.storage.kv.put(`config/${input.app}`, config);
-  return config;
-}
-
-export type ListChange = "create" | "update" | "remove";
-
-const MAX_LIST_LENGTH = 200;
-
-function changeList(list: string[], values: string[], how: ListChange): string[] {
-  const changed =
-    how === "remove"
-      ? list.filter((item) => !values.includes(item))
-      : [...new Set(how === "create" ? [...list, ...values] : values)];
-  if (changed.length > MAX_LIST_LENGTH) throw new Refusal("invalid", `A list has at most ${MAX_LIST_LENGTH} entries.`);
-  return changed.sort();
-}
 
 export function beginRegistration(
   records: Records,
@@ -148,21 +121,10 @@ export function setBlocked(
   if (!USABLE.includes(registration.status))
     throw new Refusal("registration_state", `The registration is ${registration.status}.`);
   if (input.isBlocked === (registration.status === "BLOCKED")) return registration;
-  if (input.isBlocked)
-    return change(
-      records,
-      registration,
-      { status: "BLOCKED", blockedReason: input.reason || "NOT_SPECIFIED" },
-      "event",
-      input.externalUserId,
-    );
-  return change(
-    records,
-    registration,
-    { status: "ACTIVE", blockedReason: null, failedAttempts: 0 },
-    "event",
-    input.externalUserId,
-  );
+  const fields: Partial<Registration> = input.isBlocked
+    ? { status: "BLOCKED", blockedReason: input.reason || "NOT_SPECIFIED" }
+    : { status: "ACTIVE", blockedReason: null, failedAttempts: 0 };
+  return change(records, registration, fields, "event", input.externalUserId);
 }
 
 export function removeRegistration(records: Records, input: Intervention): Registration {

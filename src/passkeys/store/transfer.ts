@@ -2,7 +2,7 @@
 import { parseStored } from "../../core/json/json.ts";
 import type { Credential, ImportedState, Registration } from "../model.ts";
 import type { Records } from "./records.ts";
-import { findByCredential } from "./registrations.ts";
+import { findByCredential, findRegistration } from "./registrations.ts";
 
 /** What is left out was not in the file, and stays as it is here. */
 export type Arrival = Pick<Registration, "id" | "userId" | "status" | "blockedReason"> &
@@ -30,7 +30,7 @@ export function importRegistrations(
       return { outcome: "skipped", reason: "an earlier row has the same activation_id or external_id" };
     ids.add(arrival.id);
     credentialIds.add(arrival.credential.id);
-    const [here] = records.select<Registration>("SELECT json FROM registrations WHERE id = ?", arrival.id);
+    const here = findRegistration(records, { id: arrival.id });
     const conflict = conflictOf(records, app, arrival, here);
     if (conflict) return { outcome: "skipped", reason: conflict };
     const next = here ? merge(here, arrival) : create(app, arrival);
