@@ -1,9 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import { type BackupStep, ObjectBackup } from "../core/backup/object.ts";
 import { type CheckUp, checkUp } from "../core/doctor/check-up.ts";
-import { SECOND } from "../core/limits.ts";
 import { CODE_VERSION, isBeingRestored, migrateObject } from "../core/object-storage.ts";
-import { type Env, type Runtime, reportFault, runtimeOf, sleep } from "../core/runtime.ts";
+import { type Env, type Runtime, runtimeOf } from "../core/runtime.ts";
 import type { BacklogSummary } from "../delivery/backlog/backlog.ts";
 import type { FirstLease, Revival } from "../delivery/backlog/deliveries.ts";
 import {
@@ -13,12 +12,10 @@ import {
   type Lease,
   type Settlement,
 } from "../delivery/backlog/deliveries.ts";
-import { REQUEUE_AFTER_MS } from "../delivery/backlog/lanes.ts";
 import { Resealing, type ResealStep } from "../delivery/backlog/resealing.ts";
 import type { Clues } from "../delivery/event-chain.ts";
 import type { KeyStore } from "../delivery/idempotency/keys.ts";
 import { type KeyRequest, type KeyState, KeyTable } from "../delivery/idempotency/table.ts";
-import { queueDeliveries } from "../delivery/queue.ts";
 import type { DeliveryStore, Offer } from "../delivery/store.ts";
 import type { EventRecord } from "../log/events/record.ts";
 import type { EventStore } from "../log/events/store.ts";
@@ -29,40 +26,32 @@ import { type Matches, mergeMatches } from "../log/matches.ts";
 import { type Batch, framedLine, type IndexEntry, type Stored, toBatch } from "../log/record.ts";
 import type { KeyOutcome, LogStore } from "../log/store.ts";
 import type { Mode, Status } from "../log/transaction.ts";
+import { Alarm } from "./alarm.ts";
 import { LEDGER_BACKUP } from "./backup-plan.ts";
 import { LEDGER_FORMAT } from "./format.ts";
-import { archiveDelayMs, Upkeep } from "./upkeep.ts";
-
-const NEVER = Number.POSITIVE_INFINITY;
-const UPKEEP_RETRY_MS = 30 * SECOND;
-
-/** Deliveries that become due this close together share queue messages. */
-const GATHER_MS = 2;
+import { Upkeep } from "./upkeep.ts";
 
 /** One shard of an app's transactions, and the only source of truth for a delivery. Every method is safe to repeat. */
 export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStore, KeyStore, EventStore {
   readonly #runtime: Runtime;
+  readonly #alarm: Alarm;
   #finished!: Finished;
   #keys!: KeyTable;
   #events!: EventTable;
   protected upkeep!: Upkeep;
   #deliveries!: Deliveries;
   #resealing!: Resealing;
-  #alarmAt = NEVER;
-  #upkeepAt = NEVER;
-  #upkeepRestsUntil = 0;
-  #running: Promise<void> | undefined;
-  #isPumping = false;
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
     this.#runtime = runtimeOf(env, ctx);
+    this.#alarm = new Alarm(this.#runtime, ctx.storage, () => ({ upkeep: this.upkeep, lanes: this.#deliveries.lanes }));
     if (isBeingRestored(ctx.storage)) return;
     migrateObject(ctx.storage, LEDGER_FORMAT);
     this.#readStorage();
     ctx.blockConcurrencyWhile(async () => {
-      this.#alarmAt = (await ctx.storage.getAlarm()) ?? NEVER;
-      if (this.#finished.needsConverting) this.#planUpkeep();
+      await this.#alarm.readAlarmTime();
+      if (this.#finished.needsConverting) this.#alarm.planUpkeep();
     });
   }
 
@@ -74,15 +63,11 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
     this.upkeep = new Upkeep(this.#runtime, ctx.storage, this.#finished, this.#keys, this.#events);
     this.#deliveries = new Deliveries(ctx.storage.sql, this.#finished, this.#runtime);
     this.#resealing = new Resealing(env, this.#deliveries.backlog);
-    this.#upkeepAt = ctx.storage.kv.get<number>("upkeep_at") ?? NEVER;
+    this.#alarm.readUpkeepTime();
   }
 
   backup(...step: BackupStep): unknown {
-    const wake = (): void => {
-      this.#alarmAt = NEVER;
-      this.#planUpkeep();
-      this.#wakeBy(Date.now());
-    };
+    const wake = (): void => this.#alarm.restart();
     return new ObjectBackup(this.ctx.storage, LEDGER_BACKUP, { reload: () => this.#readStorage(), wake }).run(step);
   }
 
@@ -94,7 +79,7 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
     for (const { id, isTakeover } of keys) if (isTakeover) this.#finished.forget(id);
     const number = this.#finished.journal.append(batch);
     for (const { key, outcome } of keys) this.#keys.finish(key, number, outcome);
-    this.#planUpkeep();
+    this.#alarm.planUpkeep();
   }
 
   record(entries: IndexEntry[], lines: string, key?: string): void {
@@ -141,7 +126,7 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
 
   recordEvents(lines: string[]): void {
     this.#events.append(lines);
-    this.#planUpkeep();
+    this.#alarm.planUpkeep();
   }
 
   findEvent(id: string): EventRecord | undefined {
@@ -153,7 +138,7 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
   }
 
   reserve(request: KeyRequest): KeyState {
-    this.#planUpkeep();
+    this.#alarm.planUpkeep();
     return this.#keys.reserve(request, Date.now());
   }
 
@@ -169,8 +154,8 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
   accept(...[delivery, maxBacklog, wantsLease]: Offer): Admission | FirstLease {
     if (this.#deliveries.has(delivery.entry[0])) return "accepted";
     const result = this.#deliveries.accept(delivery, maxBacklog, Date.now(), wantsLease);
-    if (typeof result === "string") this.#pumpSoon();
-    else this.#wakeBy(result.token);
+    if (typeof result === "string") this.#alarm.pumpSoon();
+    else this.#alarm.wakeBy(result.token);
     return result;
   }
 
@@ -179,12 +164,12 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
   }
 
   revive(revivals: Revival[], maxBacklog: number): (Admission | "changed")[] {
-    this.#pumpSoon();
+    this.#alarm.pumpSoon();
     return revivals.map((revival) => this.#deliveries.revive(revival, maxBacklog, Date.now()));
   }
 
   hurry(ids: string[]): boolean[] {
-    this.#pumpSoon();
+    this.#alarm.pumpSoon();
     return ids.map((id) => this.#deliveries.hurry(id, Date.now()));
   }
 
@@ -198,7 +183,7 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
   }
 
   approve(id: string, approval: string): void {
-    this.#pumpSoon();
+    this.#alarm.pumpSoon();
     this.#deliveries.approve(id, approval, Date.now());
   }
 
@@ -229,15 +214,15 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
 
   settle(settlements: Settlement[]): (Lease | undefined)[] {
     const leases = this.#deliveries.settle(settlements, Date.now());
-    this.#pumpSoon();
-    this.#planUpkeep();
+    this.#alarm.pumpSoon();
+    this.#alarm.planUpkeep();
     return leases;
   }
 
   cancel(id: string, reason: string, status?: Status): Cancellation {
     const result = this.#deliveries.cancel(id, reason, Date.now(), status);
-    this.#pumpSoon();
-    this.#planUpkeep();
+    this.#alarm.pumpSoon();
+    this.#alarm.planUpkeep();
     return result;
   }
 
@@ -258,61 +243,7 @@ export class Ledger extends DurableObject<Env> implements LogStore, DeliveryStor
   }
 
   /** Never throws: the runtime gives up on an alarm after six failures. */
-  override async alarm(): Promise<void> {
-    this.#alarmAt = NEVER;
-    if (isBeingRestored(this.ctx.storage)) return;
-    if (this.#upkeepAt <= Date.now()) this.#startUpkeep();
-    this.#wakeBy(this.#upkeepAt);
-    await this.#pump();
-  }
-
-  #wakeBy(time: number): void {
-    if (time >= this.#alarmAt) return;
-    this.#alarmAt = time;
-    this.#runtime.defer(this.ctx.storage.setAlarm(Math.max(time, Date.now() + 1)));
-  }
-
-  #pumpSoon(): void {
-    if (this.#isPumping) return;
-    this.#isPumping = true;
-    // Written together with the change that asked for the pump, in case the object dies before the timer fires.
-    this.#wakeBy(Date.now() + REQUEUE_AFTER_MS);
-    this.#runtime.defer(sleep(GATHER_MS).then(() => this.#pump()));
-  }
-
-  async #pump(): Promise<void> {
-    this.#isPumping = false;
-    const { ids, wakeAt } = this.#deliveries.lanes.takeDue(Date.now());
-    this.#wakeBy(wakeAt);
-    // A failed send is a lost message like any other.
-    await queueDeliveries(this.env, ids).catch(reportFault);
-  }
-
-  #planUpkeep(): void {
-    const delay = this.upkeep.isUrgent ? 0 : Math.min(archiveDelayMs(this.env), this.upkeep.untilPerishing(Date.now()));
-    const time = Math.max(Date.now() + delay, this.#upkeepRestsUntil);
-    if (time < this.#upkeepAt) this.#setUpkeep(time);
-  }
-
-  #setUpkeep(time: number): void {
-    this.#upkeepAt = time;
-    this.ctx.storage.kv.put("upkeep_at", time);
-    this.#wakeBy(time);
-  }
-
-  /** In the background, so that a slow R2 holds up no delivery. The next try is booked first, in case this one dies. */
-  #startUpkeep(): void {
-    this.#upkeepRestsUntil = Date.now() + Math.min(UPKEEP_RETRY_MS, archiveDelayMs(this.env));
-    this.#setUpkeep(this.#upkeepRestsUntil);
-    this.#running ??= this.upkeep
-      .run()
-      .then((delay) => {
-        this.#upkeepRestsUntil = 0;
-        this.#setUpkeep(Date.now() + (delay ?? NEVER));
-      }, reportFault)
-      .finally(() => {
-        this.#running = undefined;
-      });
-    this.#runtime.defer(this.#running);
+  override alarm(): Promise<void> {
+    return this.#alarm.ring();
   }
 }
