@@ -35,6 +35,14 @@ export function isMissingMethod(error: unknown): boolean {
   return error instanceof Error && error.message.includes("does not implement");
 }
 
+/** For a `catch`: gives this result in place of a method that the object lacks, and throws any other error again. */
+export function ifMissingMethod<Result>(result: Result): (error: unknown) => Result {
+  return (error) => {
+    if (isMissingMethod(error)) return result;
+    throw error;
+  };
+}
+
 /** Raised by a release that gives its objects work which the code before it would get wrong. */
 export const CODE_VERSION = 2;
 
@@ -44,9 +52,7 @@ interface Versioned {
 
 /** The `CODE_VERSION` of the code that an object runs. The first release's cannot be asked. */
 export function codeVersionOf(stub: unknown): Promise<number> {
-  return (stub as Remote<Versioned>)
-    .codeVersion()
-    .catch((error) => (isMissingMethod(error) ? 1 : Promise.reject(error)));
+  return (stub as Remote<Versioned>).codeVersion().catch(ifMissingMethod(1));
 }
 
 export function rollingOut(): Problem {

@@ -21,7 +21,7 @@ import { converts, documentOf, haltOf, inputOf, sealSource, sourceOf } from "./c
 import { reopenForEndpoint } from "./endpoints/reopen.ts";
 import { requirePermission } from "./permission.ts";
 import { needsApproval } from "./refusals.ts";
-import type { Reopened } from "./reopened.ts";
+import { isRetriedByHand, lookTwice, type Reopened } from "./reopened.ts";
 
 /** The isolate that accepted a call may have had an old copy of its declaration, and another clock. */
 const STALE_COPY_MARGIN_MS = MINUTE;
@@ -42,14 +42,8 @@ export async function reopen(runtime: Runtime, stored: Transaction): Promise<Reo
       }),
     );
   }
-  // A refusal can end a delivery, so it never rests on a copy that may be seconds old.
-  const isMended = stored.source !== undefined && (stored.retried_from ?? stored.finished_at) !== undefined;
-  const known = isMended
-    ? undefined
-    : await chooseTarget(runtime, stored, false).catch((error) =>
-        error instanceof Problem ? undefined : Promise.reject(error),
-      );
-  const chosen = known && !known.halt ? known : await chooseTarget(runtime, stored, true);
+  const choose = (isFresh: boolean): Promise<Reopened> => chooseTarget(runtime, stored, isFresh);
+  const chosen = await (stored.source !== undefined && isRetriedByHand(stored) ? choose(true) : lookTwice(choose));
   return { ...chosen, installation: await requirePermission(runtime, stored, chosen.target.callback) };
 }
 

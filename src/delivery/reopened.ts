@@ -1,5 +1,7 @@
 import type { Callback } from "../callbacks/store.ts";
 import type { Failure } from "../core/problem.ts";
+import { Problem } from "../core/problem.ts";
+import type { Transaction } from "../log/transaction.ts";
 import type { Target } from "../routing/target.ts";
 import type { Installation } from "../tenants/installations.ts";
 import type { Halt } from "./conversion.ts";
@@ -18,4 +20,18 @@ export interface Reopened {
   converted?: { request?: string; source: string };
   /** What an endpoint is sent. */
   body?: string;
+}
+
+/**
+ * Looks at the cached settings, and then at the stored ones if those would end the delivery. What ends one never rests
+ * on a copy that may be seconds old.
+ */
+export async function lookTwice(look: (isFresh: boolean) => Promise<Reopened>): Promise<Reopened> {
+  const known = await look(false).catch((error) => (error instanceof Problem ? undefined : Promise.reject(error)));
+  return known && !known.halt ? known : look(true);
+}
+
+/** Whether someone retries it by hand, and so has often just mended a setting that the caches do not have yet. */
+export function isRetriedByHand({ retried_from, finished_at }: Transaction): boolean {
+  return (retried_from ?? finished_at) !== undefined;
 }

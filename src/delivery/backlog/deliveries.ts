@@ -35,6 +35,9 @@ export type Settlement = {
   | { waitMs: number | undefined; obstacle?: Failure }
 );
 
+/** A place in a lane that a settlement has left free. */
+type Freed = { settlement: Settlement; lane: string };
+
 export type Admission = "accepted" | "full";
 /** The lease that a delivery was given as it was accepted. Its holder has the line already. */
 export type FirstLease = Omit<Lease, "line">;
@@ -158,7 +161,7 @@ export class Deliveries {
   /** Gives, for each settlement, the next lease of its lane if its consumer has time for one. A backlog thus needs no queue. */
   settle(settlements: Settlement[], now: number): (Lease | undefined)[] {
     const finished: Stored[] = [];
-    const freed: { settlement: Settlement; lane: string }[] = [];
+    const freed: Freed[] = [];
     for (const settlement of settlements) {
       const state = this.backlog.find(settlement.id);
       if (state?.leased_until !== settlement.token) continue;
@@ -182,6 +185,12 @@ export class Deliveries {
     }
     if (finished.length > 0) this.#record(finished);
 
+    const next = this.#handOver(freed, now);
+    return settlements.map((settlement) => next.get(settlement));
+  }
+
+  /** Leases what waits in each lane to the consumers that have just made room in it. */
+  #handOver(freed: Freed[], now: number): Map<Settlement, Lease | undefined> {
     const next = new Map<Settlement, Lease | undefined>();
     let chars = 0;
     for (const [lane, own] of Map.groupBy(freed, (place) => place.lane)) {
@@ -195,7 +204,7 @@ export class Deliveries {
         chars += lease?.line.length ?? 0;
       }
     }
-    return settlements.map((settlement) => next.get(settlement));
+    return next;
   }
 
   /** Makes a pending delivery due. One that waits its turn in an order keeps it, and the one that it waits for is hurried. */

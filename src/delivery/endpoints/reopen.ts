@@ -7,7 +7,7 @@ import { reveal } from "../../log/masking/conceal.ts";
 import type { Transaction } from "../../log/transaction.ts";
 import { type Converted, convert, hasExpressions } from "../../schema/expressions/convert.ts";
 import { documentOf, haltOf, inputOf } from "../conversion.ts";
-import type { Reopened } from "../reopened.ts";
+import { isRetriedByHand, lookTwice, type Reopened } from "../reopened.ts";
 import { disabledFailure, standardBody, targetOfEndpoint } from "./target.ts";
 
 /** The body for an event with this payload, or why there is none. A test event passes any filter. */
@@ -44,14 +44,8 @@ async function look(runtime: Runtime, stored: Transaction, id: string, isFresh: 
   return { ...reopened, halt: haltOf(converted), body: converted.json };
 }
 
-/** Throws a problem that says why it may not be sent. What ends a delivery never rests on a copy that may be seconds old. */
-export async function reopenForEndpoint(runtime: Runtime, stored: Transaction, id: string): Promise<Reopened> {
-  // Whoever retries by hand has often just mended the endpoint.
-  const isManual = stored.retried_from !== undefined || stored.finished_at !== undefined;
-  const known = isManual
-    ? undefined
-    : await look(runtime, stored, id, false).catch((error) =>
-        error instanceof Problem ? undefined : Promise.reject(error),
-      );
-  return known && !known.halt ? known : look(runtime, stored, id, true);
+/** Throws a problem that says why it may not be sent. */
+export function reopenForEndpoint(runtime: Runtime, stored: Transaction, id: string): Promise<Reopened> {
+  const lookAtIt = (isFresh: boolean): Promise<Reopened> => look(runtime, stored, id, isFresh);
+  return isRetriedByHand(stored) ? lookAtIt(true) : lookTwice(lookAtIt);
 }

@@ -1,12 +1,12 @@
 // Writes and reads the records of events.
 import type { Page } from "../../core/http/page.ts";
-import { isMissingMethod, objectCaller } from "../../core/object-storage.ts";
+import { ifMissingMethod, objectCaller } from "../../core/object-storage.ts";
 import { type Env, type Runtime, reportFault } from "../../core/runtime.ts";
 import { Together } from "../../core/together.ts";
 import { EVENT_LEDGERS, type EventRecord, newEventId, placeOfEvent } from "./record.ts";
 import { type EventMatches, type EventSearch, newestFirst } from "./table.ts";
 
-/** What the records of events ask of a Ledger. */
+/** What the records of events ask of a Ledger. One that a deploy has not reached yet has none of this, and no records. */
 export interface EventStore {
   recordEvents(lines: string[]): void;
   findEvent(id: string): EventRecord | undefined;
@@ -20,24 +20,16 @@ const recording = new Together<string, true>(async (env, ledger, lines) => {
   return lines.map(() => true);
 });
 
-/** A Ledger that a deploy has not reached yet has no records. */
-function orElse<Result>(result: Result): (error: unknown) => Result {
-  return (error) => {
-    if (isMissingMethod(error)) return result;
-    throw error;
-  };
-}
-
 /** Never throws: the record only tells of the deliveries, and they go ahead without it. */
 export async function recordEvent(runtime: Runtime, record: EventRecord): Promise<void> {
   const line = JSON.stringify(record);
   const ledger = placeOfEvent(record.id)?.ledger as string;
-  await recording.send(runtime, ledger, line, line.length).catch(orElse(true)).catch(reportFault);
+  await recording.send(runtime, ledger, line, line.length).catch(ifMissingMethod(true)).catch(reportFault);
 }
 
 export async function findEvent(env: Env, id: string): Promise<EventRecord | undefined> {
   const place = placeOfEvent(id);
-  return place && withEvents(env, place.ledger, (store) => store.findEvent(id)).catch(orElse(undefined));
+  return place && withEvents(env, place.ledger, (store) => store.findEvent(id)).catch(ifMissingMethod(undefined));
 }
 
 /** A page can be short, or even empty, and still have a next one. */
@@ -45,7 +37,7 @@ export async function searchEvents(env: Env, search: EventSearch, limit: number)
   const found = await Promise.all(
     EVENT_LEDGERS.map((name) =>
       withEvents(env, name, (store) => store.searchEvents(search, limit + 1)).catch(
-        orElse<EventMatches>({ records: [] }),
+        ifMissingMethod<EventMatches>({ records: [] }),
       ),
     ),
   );

@@ -3,7 +3,7 @@
 import { DAY, MIB } from "../../core/limits.ts";
 import { isoTime } from "../../core/runtime.ts";
 import { framesOf, lineOfFrame } from "../record.ts";
-import { type Blocks, compressLines } from "./blocks.ts";
+import { type Blocks, writeLines } from "./blocks.ts";
 import { type Journal, timesOf } from "./journal.ts";
 import type { Indexed } from "./shelf.ts";
 import { type Entry, summarize } from "./summary.ts";
@@ -59,10 +59,11 @@ export class Archive {
       // The key depends only on where the segment begins, so a put whose success was lost is overwritten, not orphaned.
       const name = String(this.#totals.files + 1).padStart(12, "0");
       const key = `transactions/v1/${this.#journal.name}/${isoTime(first.at).slice(0, 10)}/${name}.ndjson.gz`;
-      const { file, blocks } = await compressLines(
+      const blocks = await writeLines(
+        this.#bucket,
+        key,
         batches.flatMap(({ number }) => framesOf(this.#journal.dataOf(number)).map(lineOfFrame)),
       );
-      await this.#bucket.put(key, file, { httpMetadata: { contentType: "application/gzip" } });
       this.#replace(batches, key, blocks);
       this.#journal.unarchivedBytes -= bytes;
     }

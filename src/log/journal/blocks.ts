@@ -35,6 +35,13 @@ export async function compressLines(lines: string[]): Promise<{ file: Uint8Array
   return { file: concatBytes([...parts, LAST_BLOCK, new Uint8Array(trailer.buffer)]), blocks };
 }
 
+/** Stores lines as a file, and gives the blocks by which `readLines` finds one. */
+export async function writeLines(bucket: R2Bucket, key: string, lines: string[]): Promise<Blocks> {
+  const { file, blocks } = await compressLines(lines);
+  await bucket.put(key, file, { httpMetadata: { contentType: "application/gzip" } });
+  return blocks;
+}
+
 /** The message of the error that a read throws while R2 fails. Only a message survives the way out of a Durable Object. */
 export const ARCHIVE_UNAVAILABLE = "The archive cannot be read at the moment.";
 

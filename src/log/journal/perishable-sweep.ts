@@ -1,4 +1,4 @@
-import { compressLines, readAllLines } from "./blocks.ts";
+import { readAllLines, writeLines } from "./blocks.ts";
 import type { Journal } from "./journal.ts";
 import { mayPerish } from "./perishables.ts";
 
@@ -58,9 +58,9 @@ export class PerishableSweep {
     const before = await readAllLines(this.#bucket, key);
     const lines = before.map((line, index) => (places.has(index) ? perishables.take(line) : line));
     if (lines.every((line, index) => line === before[index])) return;
-    const { file, blocks } = await compressLines(lines);
+
     const newKey = key.replace(/\.ndjson\.gz$/, "-2$&");
-    await this.#bucket.put(newKey, file, { httpMetadata: { contentType: "application/gzip" } });
+    const blocks = await writeLines(this.#bucket, newKey, lines);
     const update = "UPDATE log_segments SET key = ?, blocks = ? WHERE number = ?";
     this.#storage.sql.exec(update, newKey, JSON.stringify(blocks), number);
     this.#storage.kv.put(STATE_KEY, { ...progress, staleKey: key });

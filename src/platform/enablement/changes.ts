@@ -1,8 +1,10 @@
 // What installing, enabling a customer and undoing either have in common.
+
 import { type SQL, sql } from "drizzle-orm";
 import type { AppRow } from "../../accounts/apps.ts";
 import { EXPLICIT } from "../../accounts/implementing/contracts.ts";
 import { forgetSettings } from "../../core/cache.ts";
+import { chunks } from "../../core/chunks.ts";
 import { Problem } from "../../core/problem.ts";
 import { evenIfAbandoned, type Runtime } from "../../core/runtime.ts";
 import type { Enablement } from "../../database/columns.ts";
@@ -72,6 +74,5 @@ export async function endWork(runtime: Runtime, app: AppRow, tenantIds: string[]
     await cancelDeliveriesOf(env, app, tenant_id, reason);
     if (isHeard) await notifyOfInstallation(runtime, "deleted", { tenant_id, app_code: app.code, scopes: [] });
   };
-  for (let start = 0; start < tenantIds.length; start += ENDED_AT_A_TIME)
-    await Promise.all(tenantIds.slice(start, start + ENDED_AT_A_TIME).map(end));
+  for (const some of chunks(tenantIds, ENDED_AT_A_TIME)) await Promise.all(some.map(end));
 }

@@ -1,5 +1,7 @@
 // A tenant's own installation, with the flows by which a handler learns of it and of its end.
+
 import { and, eq, isNotNull, isNull, ne, not, or, sql } from "drizzle-orm";
+import { chunks } from "../../core/chunks.ts";
 import type { RouteContext } from "../../core/http/route.ts";
 import { notFound, Problem } from "../../core/problem.ts";
 import { isoTime } from "../../core/runtime.ts";
@@ -175,6 +177,6 @@ async function reset(context: RouteContext, { tenant, app, row }: Required<Place
     .select({ acronis_tenant_id: installations.tenant_id })
     .from(installations)
     .where(and(enabledBy(tenant.id, app.code), eq(installations.enabled_by, "mirroring")));
-  while (mirrored.length > 0)
-    await setState(conversation, { disabled: JSON.stringify(mirrored.splice(0, DISABLED_AT_A_TIME)) });
+  for (const some of chunks(mirrored, DISABLED_AT_A_TIME))
+    await setState(conversation, { disabled: JSON.stringify(some) });
 }

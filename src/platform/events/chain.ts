@@ -1,6 +1,6 @@
 import { findApp } from "../../accounts/apps.ts";
 import type { RouteContext } from "../../core/http/route.ts";
-import { isMissingMethod } from "../../core/object-storage.ts";
+import { ifMissingMethod } from "../../core/object-storage.ts";
 import { type Chain, type Clues, guessChain } from "../../delivery/event-chain.ts";
 import { withDeliveries } from "../../delivery/store.ts";
 import { ledgersOf } from "../../log/address.ts";
@@ -15,12 +15,11 @@ export async function chainOfNewEvent(
   if (stated !== undefined) return { depth: Number(stated) + 1, handlingMs: 0 };
   const app = caller.kind === "app" ? await findApp(runtime, caller.id) : undefined;
   const now = Date.now();
+  // Going without a guess from a Ledger that a deploy has not reached yet costs no event.
   const cluesIn = (name: string): Promise<Clues> =>
-    withDeliveries(runtime.env, name, (store) => store.noteEmission(tenantId, type, now)).catch((error) => {
-      // A Ledger that a deploy has not reached yet. Going without a guess for those minutes costs no event.
-      if (isMissingMethod(error)) return { idleAt: [], heldAt: [] };
-      throw error;
-    });
+    withDeliveries(runtime.env, name, (store) => store.noteEmission(tenantId, type, now)).catch(
+      ifMissingMethod({ idleAt: [], heldAt: [] }),
+    );
   return guessChain(caller.id, await Promise.all((app ? ledgersOf(app) : []).map(cluesIn)));
 }
 

@@ -2,7 +2,7 @@
 import * as z from "zod";
 import type { AppRow } from "../../accounts/apps.ts";
 import { MINUTE } from "../../core/limits.ts";
-import { isMissingMethod } from "../../core/object-storage.ts";
+import { ifMissingMethod } from "../../core/object-storage.ts";
 import { type Env, isoTime, type Runtime } from "../../core/runtime.ts";
 import { time } from "../../core/shape.ts";
 import { type BacklogSummary, soonest } from "../../delivery/backlog/backlog.ts";
@@ -33,9 +33,7 @@ export type AppHealth = z.output<typeof healthView>;
 
 async function backlogOf(env: Env, ledgers: string[]): Promise<z.output<typeof backlogView>> {
   const ofLedger = (name: string): Promise<BacklogSummary> =>
-    withDeliveries(env, name, (ledger) => ledger.summarizeBacklog()).catch((error) =>
-      isMissingMethod(error) ? { count: 0, next: [] } : Promise.reject(error),
-    );
+    withDeliveries(env, name, (ledger) => ledger.summarizeBacklog()).catch(ifMissingMethod({ count: 0, next: [] }));
   const all = await Promise.all(ledgers.map(ofLedger));
   const [oldestId] = all.flatMap(({ oldestId }) => oldestId ?? []).sort();
   return {
