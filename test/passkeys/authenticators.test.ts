@@ -271,6 +271,26 @@ describe("attestations", () => {
     expect(await android((hash) => [keyDescription(hash, { purpose: new IntegerSet([1]) })])).toContain(
       "not for signing",
     );
+
+    // Android adds tags with its releases. These are callerNonce [7], userSecureId [502] and a made-up [9000].
+    const unknown = ["a7020500", "bf837603020105", "bfc62803020101"];
+    const listing =
+      (...entries) =>
+      (hash) => {
+        const sequence = (hex) => `30${(hex.length / 2).toString(16).padStart(2, "0")}${hex}`;
+        const fields = `0201040a01010201040a01010420${Buffer.from(hash).toString("hex")}0400`;
+        const lists = sequence(unknown.join("")) + sequence([...unknown, ...entries].join(""));
+        return [new Extension(id_ce_keyDescription, false, Uint8Array.fromHex(sequence(fields + lists)))];
+      };
+    expect(await android(listing("a1053103020102"))).toBe("registered");
+    expect(await android(listing("a1053103020101"))).toContain("not for signing");
+    expect(await android(listing("bf8458020500"))).toContain("all applications");
+    expect(await android(listing("bf853e03020102"))).toContain("not generated");
+    expect(await android(listing("bf853e020500"))).toContain("is not valid");
+    for (const garbled of ["0500", "3000", "3003020104"]) {
+      const extension = new Extension(id_ce_keyDescription, false, Uint8Array.fromHex(garbled));
+      expect(await android(() => [extension]), garbled).toContain("key description cannot be read");
+    }
   });
 
   test("U2F takes one certificate and P-256 alone, and an algorithm only its own curve", async () => {

@@ -2,8 +2,7 @@
 // lists that the sender's certificates name, and for `fido-u2f` it demands an AAGUID of zeros, which WebAuthn does not.
 // The library comes first, since it loads the reflection polyfill that the certificate parser needs.
 import "@simplewebauthn/server/helpers";
-import { id_ce_keyDescription, NonStandardKeyDescription } from "@peculiar/asn1-android";
-import { AsnParser } from "@peculiar/asn1-schema";
+import { id_ce_keyDescription } from "@peculiar/asn1-android";
 import { X509Certificate } from "@peculiar/x509";
 import {
   type AttestationStatement,
@@ -13,6 +12,7 @@ import {
   isoUint8Array,
   verifySignature,
 } from "@simplewebauthn/server/helpers";
+import { readKeyDescription } from "./key-description.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -71,11 +71,10 @@ async function verifyAndroidKey({ statement, authData, clientDataHash, publicKey
     throw new Error("alg is not that of the credential's key.");
   const extension = certificate.getExtension(id_ce_keyDescription);
   if (!extension) throw new Error("The certificate has no key description.");
-  // This schema takes a list's entries in any order, as some phones write them.
-  const description = AsnParser.parse(extension.value, NonStandardKeyDescription);
-  if (!isoUint8Array.areEqual(new Uint8Array(description.attestationChallenge.buffer), clientDataHash))
+  const { challenge, entries } = readKeyDescription(extension.value);
+  if (!isoUint8Array.areEqual(challenge, clientDataHash))
     throw new Error("The certificate was made for another challenge.");
-  const entries = [...description.softwareEnforced, ...description.teeEnforced];
+
   if (entries.some(({ allApplications }) => allApplications !== undefined))
     throw new Error("The key is open to all applications.");
   if (entries.some(({ origin = KM_ORIGIN_GENERATED }) => origin !== KM_ORIGIN_GENERATED))
