@@ -1,4 +1,5 @@
 // A tenant's own portal: its links, and the operator's settings for it and for all endpoints.
+import { sql } from "drizzle-orm";
 import * as z from "zod";
 import { issuePortalLink } from "../accounts/sessions/portal-links.ts";
 import { readWebhookSettings, webhookSettings } from "../accounts/webhook-settings.ts";
@@ -112,12 +113,17 @@ export const tenantPortalRoutes: Route[] = [
     body: settingsShape.partial(),
     answer: settingsShape,
     async handle({ runtime }, { body }) {
-      const value = { ...(await readWebhookSettings(runtime)), ...body };
+      const first = { ...(await readWebhookSettings(runtime)), ...body };
+      // Field by field, so that a request does not undo what another has changed meanwhile.
+      const changes = Object.entries(body).map(
+        ([field, value]) => sql`${`$.${field}`}, json(${JSON.stringify(value)})`,
+      );
+      const value = sql`json_set(${sql.join([settings.value, ...changes], sql`, `)})`;
       await database(runtime)
         .insert(settings)
-        .values({ name: "webhooks", value })
+        .values({ name: "webhooks", value: first })
         .onConflictDoUpdate({ target: settings.name, set: { value } });
-      return value;
+      return readWebhookSettings(runtime);
     },
   }),
 ];

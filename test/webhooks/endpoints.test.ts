@@ -1,7 +1,7 @@
 import { Webhook } from "standardwebhooks";
 import { afterEach, expect, test, vi } from "vitest";
 import { advanceClock, api, expectProblem, newApp, newEndpoint, OPERATOR, ok, pointers } from "../support/gateway.ts";
-import { linkSecret, newCustomer } from "./customer.ts";
+import { linkSecret, newCustomer, setWebhookSettings } from "./customer.ts";
 
 afterEach(() => vi.useRealTimers());
 
@@ -161,4 +161,13 @@ test("a second handler is told that handlers share calls, by the API and by a ma
   expect(await apply("a")).toEqual([]);
   expect(await apply("a", "b")).toMatchObject([{ ...warning, pointer: "/handlers/1/url" }]);
   expect(await apply("a", "b")).toEqual([]);
+});
+
+test("settings that are changed at the same time all hold", async () => {
+  const read = () => ok("GET", "/v1/webhook-settings", OPERATOR);
+  const before = await read();
+  const changes = [{ platform_name: 'Acme "1"' }, { color: "#112233" }, { embed_origins: ["https://a.example"] }, {}];
+  await Promise.all(changes.map(setWebhookSettings));
+  expect(await read()).toEqual(Object.assign({ ...before }, ...changes));
+  expect(await setWebhookSettings(before)).toEqual(before);
 });
