@@ -41,17 +41,3 @@ export async function askerOf(runtime: Runtime, request: Request): Promise<Asker
     return serveWithin(runtime, withStanding(inner, { address, sender }));
   };
 }
-
-const PASSED_HEADERS = [
-  "ringback-tenant",
-  "ringback-user",
-  "ringback-metadata",
-  "ringback-event-depth",
-  "traceparent",
-  "tracestate",
-];
-
-/** The request's headers that apply to each call in it, unless the call says otherwise. Names are in lower case. */
-export function passedHeaders(request: Request): Record<string, string> {
-  return Object.fromEntries([...request.headers].filter(([name]) => PASSED_HEADERS.includes(name)));
-}

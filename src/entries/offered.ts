@@ -2,7 +2,7 @@
 
 import { BoundedMap, type Stamp, stamp } from "../core/cache.ts";
 import { chunks } from "../core/chunks.ts";
-import { shortIdOf } from "../core/cti.ts";
+import { CALLBACK_V2, shortIdOf } from "../core/cti.ts";
 import type { Page } from "../core/http/page.ts";
 import { parseStored } from "../core/json/json.ts";
 import { describeBytes, MIB, SECOND } from "../core/limits.ts";
@@ -23,6 +23,10 @@ export interface Offered {
   callback: CatalogueItem;
   /** Whether the key that it is offered to is a limited one. */
   isLimited: boolean;
+}
+
+export function isPaged({ callback }: Offered): boolean {
+  return callback.id.startsWith(CALLBACK_V2);
 }
 
 const MAX_PAGES = 12;

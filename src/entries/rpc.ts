@@ -1,12 +1,12 @@
 import { WorkerEntrypoint } from "cloudflare:workers";
 import * as z from "zod";
-import { mediaTypeOf } from "../core/http/body.ts";
 import { errorResponse } from "../core/http/error-response.ts";
 import { withStanding } from "../core/http/standing.ts";
 import { Problem } from "../core/problem.ts";
 import type { Env } from "../core/runtime.ts";
 import { checkShape } from "../core/shape.ts";
 import { XML_MEDIA_TYPE } from "../schema/xml/text.ts";
+import { readAnswer, valueOfAnswer } from "./answers.ts";
 import { serve } from "./http.ts";
 import {
   type Addressing,
@@ -141,18 +141,11 @@ function jsonOf(value: unknown, what = "payload"): string {
   }
 }
 
-async function resultOf(answer: Response): Promise<Result> {
-  const { status, headers } = answer;
-  const [body, mediaType, type] = [await answer.text(), mediaTypeOf(headers), headers.get("ringback-response-type")];
-  if (mediaType === "application/problem+json") return { ok: false, problem: JSON.parse(body) };
-  if (type === null) return { ok: true, value: JSON.parse(body) };
-  const paging = headers.get("ringback-paging");
-  const fields =
-    mediaType === "application/xml"
-      ? { payload: body, ...(paging && { paging: JSON.parse(paging) }) }
-      : JSON.parse(body);
-  return {
-    ok: true,
-    value: { ...fields, type, status, transaction_id: headers.get("ringback-transaction"), text: body },
-  };
+async function resultOf(response: Response): Promise<Result> {
+  const answer = await readAnswer(response);
+  const { status, type, transactionId, text } = answer;
+  const value = valueOfAnswer<object>(answer, JSON.parse);
+  if (answer.isProblem) return { ok: false, problem: value };
+  if (type === undefined) return { ok: true, value };
+  return { ok: true, value: { ...value, type, status, transaction_id: transactionId ?? null, text } };
 }

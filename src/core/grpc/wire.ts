@@ -3,11 +3,7 @@ import { MIB } from "../limits.ts";
 /** gRPC's customary limit, also after decompression. It leaves room for the escapes of a payload inside JSON. */
 export const MAX_MESSAGE_BYTES = 4 * MIB;
 
-/** Metadata that is about one call, beside that which every way in passes on. */
-export const CALL_METADATA = ["idempotency-key", "ringback-ordering-key", "prefer"];
-
-/** The headers of the HTTP API's answer that become metadata. */
-export const ANSWER_METADATA = [
+const ANSWER_METADATA = [
   "ringback-transaction",
   "ringback-warning",
   "idempotent-replayed",
@@ -15,6 +11,7 @@ export const ANSWER_METADATA = [
   "server-timing",
 ];
 
-export function pickHeaders(headers: Headers, names: string[]): Record<string, string> {
-  return Object.fromEntries([...headers].filter(([name]) => names.includes(name)));
+/** Copies those headers of the HTTP API's answer that become metadata. */
+export function copyMetadata(answered: Headers, metadata: Headers): void {
+  for (const [name, value] of answered) if (ANSWER_METADATA.includes(name)) metadata.set(name, value);
 }

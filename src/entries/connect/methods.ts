@@ -2,15 +2,15 @@ import type { Message, MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError, type HandlerContext, type ServiceImpl } from "@connectrpc/connect";
 import { errorOfProblem } from "../../core/grpc/errors.ts";
 import type { CallRequest, CallResponseSchema, EmitRequest, Gateway } from "../../core/grpc/gateway_pb.ts";
-import { ANSWER_METADATA, CALL_METADATA, pickHeaders } from "../../core/grpc/wire.ts";
-import { mediaTypeOf } from "../../core/http/body.ts";
+import { copyMetadata } from "../../core/grpc/wire.ts";
+import { passedHeaders } from "../../core/http/passed-headers.ts";
 import { MalformedJson } from "../../core/json/faults.ts";
-import { parseJson, stringifyWith, tryParseJson } from "../../core/json/json.ts";
-import { MAX_NESTING } from "../../core/limits.ts";
+import { stringifyWith, tryParseJson } from "../../core/json/json.ts";
 import { faultsProblem, invalidField } from "../../core/problem.ts";
 import { evenIfAbandoned, type Runtime } from "../../core/runtime.ts";
 import { XML_MEDIA_TYPE } from "../../schema/xml/text.ts";
-import { type Asker, passedHeaders } from "../asker.ts";
+import { type Answer, partsOf, readAnswer } from "../answers.ts";
+import type { Asker } from "../asker.ts";
 import { type Asked, askCall, askEmit, askTransaction } from "../requests.ts";
 
 /** The outer request, and the way to ask the HTTP API as its sender. */
@@ -42,13 +42,13 @@ export function gatewayMethods(sender: Sender): ServiceImpl<typeof Gateway> {
       checkFields(message, "type");
       const body = stringifyWith({ type: message.type }, { payload: eventPayload(message.payload) });
       const answer = await send(sender, askEmit(body, headersOf(request, message)), context);
-      const { id, transactions, deliveries } = await answer.json<Emitted>();
+      const { id, transactions, deliveries }: Emitted = JSON.parse(answer.text);
       const toApps = transactions.map(({ id, callback_id, status }) => ({ id, callbackId: callback_id, status }));
       return { id, transactions: toApps, deliveries };
     },
     async read(message, context) {
       checkFields(message, "transactionId");
-      const transaction = await (await send(sender, askTransaction(message.transactionId), context)).text();
+      const { text: transaction } = await send(sender, askTransaction(message.transactionId), context);
       const { id, status } = JSON.parse(transaction);
       return { transactionId: id, status, transaction };
     },
@@ -56,18 +56,18 @@ export function gatewayMethods(sender: Sender): ServiceImpl<typeof Gateway> {
 }
 
 /** Gives the HTTP API's answer, or throws its problem. At the deadline only the waiting ends, so the call is logged. */
-async function send({ runtime, ask }: Sender, asked: Asked, context: HandlerContext): Promise<Response> {
+async function send({ runtime, ask }: Sender, asked: Asked, context: HandlerContext): Promise<Answer> {
   const { signal, responseHeader } = context;
   signal.throwIfAborted();
   const pending = evenIfAbandoned(runtime, ask(asked));
-  const answer = await new Promise<Response>((resolve, reject) => {
+  const response = await new Promise<Response>((resolve, reject) => {
     const late = "The deadline passed before the answer came. The request may still take effect.";
     signal.addEventListener("abort", () => reject(new ConnectError(late, Code.DeadlineExceeded)));
     pending.then(resolve, reject);
   });
-  if (mediaTypeOf(answer.headers) === "application/problem+json") throw errorOfProblem(await answer.json());
-  for (const [name, value] of Object.entries(pickHeaders(answer.headers, ANSWER_METADATA)))
-    responseHeader.set(name, value);
+  const answer = await readAnswer(response);
+  if (answer.isProblem) throw errorOfProblem(JSON.parse(answer.text));
+  copyMetadata(answer.headers, responseHeader);
   return answer;
 }
 
@@ -92,8 +92,7 @@ function headersOf(request: Request, message: CallRequest | EmitRequest): Asked[
     "ringback-ordering-key": "orderingKey" in message ? message.orderingKey : "",
   };
   return {
-    ...passedHeaders(request),
-    ...pickHeaders(request.headers, CALL_METADATA),
+    ...passedHeaders(request.headers),
     ...Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== "")),
   };
 }
@@ -123,22 +122,16 @@ function eventPayload(text: string): string | undefined {
   return payload.text;
 }
 
-async function callAnswer(answer: Response): Promise<CallAnswer> {
-  const { status, headers } = answer;
-  const known = {
-    status,
-    type: headers.get("ringback-response-type") ?? "",
-    transactionId: headers.get("ringback-transaction") ?? "",
-  };
-  const text = await answer.text();
-  if (mediaTypeOf(headers) !== "application/json")
-    return { ...known, xml: true, payload: text, paging: headers.get("ringback-paging") ?? "" };
-  const document = parseJson(text, MAX_NESTING + 1);
-  const fields = document.value as Record<string, string | undefined>;
+function callAnswer(answer: Answer): CallAnswer {
+  const { status, type, transactionId, isXml } = answer;
+  const { payload, paging, fields } = partsOf(answer);
   return {
-    ...known,
-    payload: document.member("payload")?.text,
-    paging: document.member("paging")?.text,
+    status,
+    type,
+    transactionId,
+    xml: isXml,
+    payload,
+    paging,
     requestId: fields.request_id,
     responseId: fields.response_id,
     errMessage: fields.err_message,

@@ -1,13 +1,16 @@
 // An operation's fields, as requests of the HTTP entry.
+
 import { GraphQLError, type GraphQLResolveInfo } from "graphql";
 import { sha256Hex } from "../../core/bytes.ts";
-import { mediaTypeOf } from "../../core/http/body.ts";
 import { reportedFailure } from "../../core/http/error-response.ts";
+import { passedHeaders } from "../../core/http/passed-headers.ts";
 import { type JsonObject, parseStored } from "../../core/json/json.ts";
 import { Problem } from "../../core/problem.ts";
-import { exactHeader } from "../../gateway/options.ts";
+import { Slots } from "../../core/slots.ts";
+import { exactHeader, prefersAsync } from "../../gateway/options.ts";
 import { XML_MEDIA_TYPE } from "../../schema/xml/text.ts";
-import { type Asker, passedHeaders } from "../asker.ts";
+import { type Answer, readAnswer, valueOfAnswer } from "../answers.ts";
+import type { Asker } from "../asker.ts";
 import { type Asked, askCall, askTransaction } from "../requests.ts";
 import { errorOf } from "./over-http.ts";
 import type { ResultSize } from "./result-size.ts";
@@ -38,11 +41,7 @@ interface CallNote {
   warning?: string;
 }
 
-interface Answer {
-  status: number;
-  headers: Headers;
-  body: JsonObject;
-}
+type ParsedAnswer = Answer & { body: JsonObject };
 
 /** Cloudflare lets a request wait on six connections, and a call in line there would spend its timeout waiting. */
 const MAX_AT_ONCE = 5;
@@ -54,8 +53,7 @@ export class Calls {
   readonly #request: Request;
   readonly #payloads: Map<string, string | undefined>;
   readonly #size: ResultSize;
-  readonly #waiting: (() => void)[] = [];
-  #underWay = 0;
+  readonly #slots = new Slots(MAX_AT_ONCE);
 
   /** `payloads` has an entry for each call, by its name in the result. */
   constructor(ask: Asker, request: Request, payloads: Map<string, string | undefined>, size: ResultSize) {
@@ -101,10 +99,10 @@ export class Calls {
   async #asked({ id, isXml, needsApproval }: Callee, given: CallArguments, name: string): Promise<Asked> {
     const outer = this.#request.headers;
     const prefer = given.async == null ? outer.get("prefer") : given.async ? "respond-async" : null;
-    if (this.#request.method !== "POST" && (needsApproval || /respond-async/i.test(prefer ?? "")))
+    if (this.#request.method !== "POST" && (needsApproval || prefersAsync(prefer)))
       throw new Problem("method_not_allowed", "Use POST for a call that is stored, to wait for approval or its turn.");
     const headers = {
-      ...passedHeaders(this.#request),
+      ...passedHeaders(outer),
       ...(given.user != null && { "ringback-user": given.user }),
       "content-type": isXml ? XML_MEDIA_TYPE : "application/json",
       "idempotency-key": given.idempotency_key ?? (await this.#keyFromHeader(name)),
@@ -125,18 +123,9 @@ export class Calls {
     return key === undefined || this.#payloads.size === 1 ? key : `graphql:${await sha256Hex(`${name} ${key}`)}`;
   }
 
-  async #send(asked: Asked): Promise<Answer> {
-    if (this.#underWay++ >= MAX_AT_ONCE) await new Promise<void>((go) => this.#waiting.push(go));
-    try {
-      const response = await this.#ask(asked);
-      const [{ status, headers }, text] = [response, await response.text()];
-      if (headers.get("content-type") !== XML_MEDIA_TYPE) return { status, headers, body: parseStored(text) };
-      const paging = headers.get("ringback-paging");
-      return { status, headers, body: { payload: text, paging: paging ? parseStored(paging) : undefined } };
-    } finally {
-      this.#underWay--;
-      this.#waiting.shift()?.();
-    }
+  async #send(asked: Asked): Promise<ParsedAnswer> {
+    const answer = await this.#slots.run(async () => readAnswer(await this.#ask(asked)));
+    return { ...answer, body: valueOfAnswer(answer, parseStored<JsonObject>) };
   }
 }
 
@@ -145,11 +134,11 @@ function xmlIn(payload: string | undefined): string {
   throw new Problem("malformed_request", "This callback takes XML. Give the document as a String in `input`.");
 }
 
-function noteOf({ status, headers, body }: Answer): CallNote {
+function noteOf({ status, type, transactionId, headers, body }: ParsedAnswer): CallNote {
   return {
     status,
-    transaction_id: headers.get("ringback-transaction") ?? undefined,
-    type: headers.get("ringback-response-type") || undefined,
+    transaction_id: transactionId,
+    type: type || undefined,
     paging: body.paging,
     approval_url: body.approval_url,
     replayed: headers.has("idempotent-replayed") || undefined,
@@ -157,13 +146,13 @@ function noteOf({ status, headers, body }: Answer): CallNote {
   };
 }
 
-function requireNoProblem({ headers, body }: Answer): void {
-  if (mediaTypeOf(headers) !== "application/problem+json") return;
+function requireNoProblem({ isProblem, body }: ParsedAnswer): void {
+  if (!isProblem) return;
   const { detail, type: _type, title: _title, ...extensions } = body;
   throw new GraphQLError(String(detail), { extensions });
 }
 
-function payloadOf(answer: Answer, { status, type, approval_url }: CallNote): unknown {
+function payloadOf(answer: ParsedAnswer, { status, type, approval_url }: CallNote): unknown {
   requireNoProblem(answer);
   const { payload, err_message } = answer.body;
   // A bare null would read as a call that has been made.

@@ -15,10 +15,9 @@ import {
 } from "graphql";
 import { sha256Hex } from "../../core/bytes.ts";
 import { BoundedMap } from "../../core/cache.ts";
-import { CALLBACK_V2 } from "../../core/cti.ts";
 import { Problem } from "../../core/problem.ts";
 import { isSuccessStatus } from "../../core/statuses.ts";
-import type { Offered } from "../offered.ts";
+import { isPaged, type Offered } from "../offered.ts";
 import type { CallArguments, Calls } from "./calls.ts";
 import { PayloadTypes } from "./payload-types.ts";
 import { BigIntScalar, FloatScalar, JsonScalar } from "./scalars.ts";
@@ -98,7 +97,7 @@ async function fieldOf(offered: Offered, types: PayloadTypes): Promise<CallField
       idempotency_key: text("For 24 h, the same key and payload get the first outcome again."),
       user: text("On whose behalf this is."),
       ...(apps && { app: text(`The app to call: ${apps.join(", ")}.`) }),
-      ...(callback.id.startsWith(CALLBACK_V2) && { paging: { type: Paging } }),
+      ...(isPaged(offered) && { paging: { type: Paging } }),
     },
     resolve: resolverOf(callee),
   };

@@ -1,9 +1,10 @@
 // Turns a tool's call into a call of the HTTP entry, and its answer into a result.
 import type { CallToolResult } from "@modelcontextprotocol/server";
-import { mediaTypeOf } from "../../core/http/body.ts";
 import { stringifyWith } from "../../core/json/json.ts";
 import { faultsProblem, pointerTo } from "../../core/problem.ts";
 import { isSuccessStatus } from "../../core/statuses.ts";
+import { XML_MEDIA_TYPE } from "../../schema/xml/text.ts";
+import { type Answer, partsOf, readAnswer } from "../answers.ts";
 import type { Asker } from "../asker.ts";
 import { askCall } from "../requests.ts";
 import { membersOf, objectOf } from "./json-parts.ts";
@@ -21,7 +22,7 @@ export async function callTool(
   argumentText: string,
   passed: Record<string, string>,
 ): Promise<CallToolResult> {
-  const { id, apps, callback } = tool.offered;
+  const { id, callback } = tool.offered;
   const members = membersOf(argumentText);
   const { idempotency_key, ...addressing } = readOptions(members.get(OPTIONS));
   const rest = members.delete(OPTIONS) ? objectOf(members) : argumentText;
@@ -29,22 +30,22 @@ export async function callTool(
   const body = tool.wrapsArguments ? unwrap(members, isXml) : rest;
   const headers = {
     ...passed,
-    "content-type": isXml ? "application/xml; charset=utf-8" : "application/json",
+    "content-type": isXml ? XML_MEDIA_TYPE : "application/json",
     ...(idempotency_key !== undefined && { "idempotency-key": idempotency_key }),
   };
-  const answer = await ask(askCall(id, body, headers, addressing));
-  if (mediaTypeOf(answer.headers) === "application/problem+json") {
-    const lacksUser = callback.approval && passed["ringback-user"] === undefined;
-    const lacksApp = apps && apps.length > 1 && addressing.app === undefined;
-    const whenInvalid = lacksApp
-      ? `Call again with ${OPTIONS}.app set to one of: ${apps.join(", ")}.`
-      : lacksUser
-        ? NO_USER
-        : undefined;
-    const payloadPointer = tool.wrapsArguments ? "/payload" : "";
-    return refusalOf(answer, { payloadPointer, isRepeatable: callback.idempotent, whenInvalid });
-  }
-  return answer.headers.has("ringback-response-type") ? resultOfReply(tool, answer) : resultOfWaiting(answer);
+  const answer = await readAnswer(await ask(askCall(id, body, headers, addressing)));
+  if (!answer.isProblem) return answer.type === undefined ? resultOfWaiting(answer) : resultOfReply(tool, answer);
+  return refusalOf(answer, {
+    payloadPointer: tool.wrapsArguments ? "/payload" : "",
+    isRepeatable: callback.idempotent,
+    whenInvalid: adviceOnMissing(tool, addressing.app, passed["ringback-user"]),
+  });
+}
+
+function adviceOnMissing({ offered }: CallbackTool, app?: string, user?: string): string | undefined {
+  const { apps = [], callback } = offered;
+  if (apps.length > 1 && app === undefined) return `Call again with ${OPTIONS}.app set to one of: ${apps.join(", ")}.`;
+  return callback.approval && user === undefined ? NO_USER : undefined;
 }
 
 function unwrap(members: Map<string, string>, isXml: boolean): string {
@@ -60,8 +61,8 @@ function unwrap(members: Map<string, string>, isXml: boolean): string {
   return isXml ? JSON.parse(payload) : payload;
 }
 
-async function resultOfWaiting(answer: Response): Promise<CallToolResult> {
-  const { id, status, approval_url } = await answer.json<{ id: string; status: string; approval_url?: string }>();
+function resultOfWaiting(answer: Answer): CallToolResult {
+  const { id, status, approval_url } = partsOf(answer).fields;
   const first = approval_url
     ? `Nothing has been done yet. Ask the user to open ${approval_url} and approve the call with their passkey.`
     : "The call is stored, and will be carried out.";
@@ -69,27 +70,17 @@ async function resultOfWaiting(answer: Response): Promise<CallToolResult> {
   return success(JSON.stringify({ transaction_id: id, status, approval_url }), { transaction_id: id }, remark);
 }
 
-async function resultOfReply({ offered, wrapsResult }: CallbackTool, answer: Response): Promise<CallToolResult> {
-  const { status, headers } = answer;
-  const { payload, paging, message } = await contentOf(answer);
-  const type = headers.get("ringback-response-type") ?? undefined;
+function resultOfReply({ offered, wrapsResult }: CallbackTool, answer: Answer): CallToolResult {
+  const { status, type, transactionId } = answer;
+  const { payload: given, paging, fields } = partsOf(answer);
+  const payload = answer.isXml ? JSON.stringify(given) : given;
   const responses = offered.callback.responses ?? [];
   const name = responses.find((response) => response.type === type)?.name;
-  const transactionId = headers.get("ringback-transaction") ?? undefined;
-  const reply: Reply = { status, type, name, message, payload, transactionId };
-  if (!answer.ok) return declaredError(reply);
+  const reply: Reply = { status, type, name, message: fields.err_message, payload, transactionId };
+  if (!isSuccessStatus(status)) return declaredError(reply);
   const hasOthers = responses.filter((response) => isSuccessStatus(response.status)).length > 1;
   const remark = hasOthers || payload === undefined ? `The app answered: ${name ?? "Success"}.` : undefined;
   // During a change of versions, a reply can be of another kind than the tool's.
   const isBare = !wrapsResult && (payload ?? "{}").startsWith("{");
   return success(isBare ? (payload ?? "{}") : stringifyWith({}, { payload, paging }), metaOfReply(reply), remark);
-}
-
-async function contentOf(answer: Response): Promise<{ payload?: string; paging?: string; message?: string }> {
-  const text = await answer.text();
-  if (mediaTypeOf(answer.headers) !== "application/json")
-    return { payload: JSON.stringify(text), paging: answer.headers.get("ringback-paging") ?? undefined };
-  const members = membersOf(text);
-  const message = members.get("err_message");
-  return { payload: members.get("payload"), paging: members.get("paging"), message: message && JSON.parse(message) };
 }

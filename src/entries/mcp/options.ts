@@ -1,10 +1,9 @@
 // What a call says beside its payload. It is one argument, so that it takes only one name from the payload's.
 import * as z from "zod";
-import { CALLBACK_V2 } from "../../core/cti.ts";
 import type { JsonObject } from "../../core/json/json.ts";
 import { faultsProblem, pointerTo } from "../../core/problem.ts";
 import { explainIssue } from "../../core/shape.ts";
-import type { Offered } from "../offered.ts";
+import { isPaged, type Offered } from "../offered.ts";
 import { addressingShape } from "../requests.ts";
 
 export const OPTIONS = "_ringback";
@@ -34,10 +33,6 @@ export function readArguments<Value>(shape: z.ZodType<Value>, text: string, poin
       : [{ pointer: place, message: issue.message }];
   });
   throw faultsProblem("invalid_request", "The arguments are not valid", faults);
-}
-
-export function isPaged({ callback }: Offered): boolean {
-  return callback.id.startsWith(CALLBACK_V2);
 }
 
 const PAGING = {

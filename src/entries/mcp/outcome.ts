@@ -1,9 +1,11 @@
 // The gateway's own tool, which tells how a call that was answered early has ended.
+
 import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
 import * as z from "zod";
 import { stringifyWith } from "../../core/json/json.ts";
 import type { Failure } from "../../core/problem.ts";
 import type { transactionView } from "../../log/view.ts";
+import { readAnswer } from "../answers.ts";
 import type { Asker } from "../asker.ts";
 import { askTransaction } from "../requests.ts";
 import { membersOf } from "./json-parts.ts";
@@ -55,9 +57,9 @@ const REMARKS: Record<string, string> = {
 
 export async function fetchOutcome(ask: Asker, argumentText: string): Promise<CallToolResult> {
   const { transaction_id } = readArguments(argumentsShape, argumentText);
-  const answer = await ask(askTransaction(transaction_id));
-  if (!answer.ok) return refusalOf(answer, { isRepeatable: true });
-  const text = await answer.text();
+  const answer = await readAnswer(await ask(askTransaction(transaction_id)));
+  if (answer.isProblem) return refusalOf(answer, { isRepeatable: true });
+  const { text } = answer;
   const transaction: z.output<typeof transactionView> = JSON.parse(text);
   const { status, response_status, response_type: type, error } = transaction;
   const members = membersOf(text);

@@ -1,7 +1,9 @@
 // Puts what happened into a tool's result, in words that tell an agent what to do next.
+
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import { type JsonObject, parseStored } from "../../core/json/json.ts";
 import type { Failure, ProblemCode } from "../../core/problem.ts";
+import type { Answer } from "../answers.ts";
 
 /** `text` is a JSON object. Its numbers are written out as they came, in the text and in the structured content. */
 export function success(text: string, meta: JsonObject, remark?: string): CallToolResult {
@@ -81,9 +83,8 @@ export function refusal(
 }
 
 /** For an answer of the HTTP entry that is a problem. */
-export async function refusalOf(answer: Response, circumstances: Circumstances): Promise<CallToolResult> {
-  const transactionId = answer.headers.get("ringback-transaction") ?? undefined;
-  return refusal(await answer.json<Failure>(), { ...circumstances, transactionId });
+export function refusalOf({ text, transactionId }: Answer, circumstances: Circumstances): CallToolResult {
+  return refusal(JSON.parse(text), { ...circumstances, transactionId });
 }
 
 export interface Reply {

@@ -1,4 +1,5 @@
 // The tools of one request's sender. The SDK's low-level server checks no arguments, so the gateway's schemas decide.
+
 import {
   type CallToolResult,
   type ListToolsResult,
@@ -9,10 +10,11 @@ import {
 } from "@modelcontextprotocol/server";
 import { version } from "../../../package.json";
 import { reportedFailure } from "../../core/http/error-response.ts";
+import { passedHeaders } from "../../core/http/passed-headers.ts";
 import { MIB } from "../../core/limits.ts";
 import { Problem, quote, STATUS_OF } from "../../core/problem.ts";
 import { prefersAsync } from "../../gateway/options.ts";
-import { type Asker, passedHeaders } from "../asker.ts";
+import type { Asker } from "../asker.ts";
 import { type Offered, offeredByName, offeredTo } from "../offered.ts";
 import { callTool } from "./call.ts";
 import { fetchOutcome, OUTCOME_TOOL } from "./outcome.ts";
@@ -23,7 +25,6 @@ import { type CallbackTool, toolOf } from "./tool.ts";
 const TOOLS_A_PAGE = 100;
 const CHARACTERS_A_PAGE = MIB;
 const CURSOR = /^after:([\w-]+)$/;
-const CALL_HEADERS = ["idempotency-key", "prefer", "ringback-ordering-key"];
 
 interface Connection {
   ask: Asker;
@@ -33,8 +34,7 @@ interface Connection {
 }
 
 export function newServer(ask: Asker, request: Request, argumentTexts: Map<unknown, string>): Server {
-  const ofCalls = Object.fromEntries([...request.headers].filter(([name]) => CALL_HEADERS.includes(name)));
-  const headers = { ...passedHeaders(request), ...ofCalls };
+  const headers = passedHeaders(request.headers);
   const connection = { ask, headers, isAsync: prefersAsync(request.headers.get("prefer")) };
   const server = new Server({ name: "ringback", title: "Ringback", version }, { capabilities: { tools: {} } });
   server.setRequestHandler("tools/list", ({ params }) =>

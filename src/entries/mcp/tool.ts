@@ -4,8 +4,8 @@ import type { JsonObject } from "../../core/json/json.ts";
 import { KIB } from "../../core/limits.ts";
 import { clip } from "../../core/problem.ts";
 import { isSuccessStatus } from "../../core/statuses.ts";
-import type { Offered } from "../offered.ts";
-import { isPaged, OPTIONS, optionsSchemaOf } from "./options.ts";
+import { isPaged, type Offered } from "../offered.ts";
+import { OPTIONS, optionsSchemaOf } from "./options.ts";
 import { OUTCOME_TOOL, WAITING_SCHEMA } from "./outcome.ts";
 import { type Portable, type Purpose, portableSchema } from "./portable-schema.ts";
 

@@ -1,14 +1,11 @@
 import { once } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { AmqpSettings } from "../../../core/bridge/settings-shape.ts";
 import { UsageError } from "../../errors.ts";
 import type { Broker, Needs } from "../broker.ts";
+import { pause } from "../patience.ts";
 import { ACCESS_REFUSED, reasonOf, replyCodeOf } from "./errors.ts";
 import { isIntact, isShortString, SHORT_STRING_BYTES } from "./message.ts";
 import { Session } from "./session.ts";
-
-const FIRST_PAUSE_MS = 200;
-const LONGEST_PAUSE_MS = 5000;
 
 function checkNames({ outward }: AmqpSettings, { intakes, deadLetters }: Needs): void {
   const names = [
@@ -32,14 +29,14 @@ export async function openAmqp(settings: AmqpSettings, needs: Needs): Promise<Br
 
   async function reconnect(): Promise<void> {
     let reported: string | undefined;
-    for (let pause = FIRST_PAUSE_MS; session.ended.aborted; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
+    for (let failures = 1; session.ended.aborted; failures++) {
       closing.signal.throwIfAborted();
       const error = session.ended.reason;
       // A missing queue is not final: it is missing, too, while the node that holds it is down.
       if (replyCodeOf(error) === ACCESS_REFUSED) throw new UsageError(describe(error));
       if (reasonOf(error) !== reported) needs.onConnection(false, reasonOf(error));
       reported = reasonOf(error);
-      await sleep(pause * (0.5 + Math.random() / 2), undefined, { signal: closing.signal });
+      await pause(failures, closing.signal);
       session = new Session(settings, needs);
       await session.open().catch(() => {});
     }

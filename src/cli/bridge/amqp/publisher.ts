@@ -1,6 +1,6 @@
 import type { ChannelModel, ConfirmChannel, Options } from "amqplib";
+import { Slots } from "../../../core/slots.ts";
 import { type Address, Refused, TooLarge } from "../broker.ts";
-import { Slots } from "../patience.ts";
 import { CONTENT_TOO_LARGE, reasonOf, replyCodeOf } from "./errors.ts";
 
 const MOST_CHANNELS = 64;

@@ -10,22 +10,11 @@ import {
 import { createConnectTransport } from "@connectrpc/connect-web";
 import { errorOfProblem, type ProblemBody, problemOf } from "../../../core/grpc/errors.ts";
 import { Gateway } from "../../../core/grpc/gateway_pb.ts";
-import { ANSWER_METADATA, CALL_METADATA, pickHeaders } from "../../../core/grpc/wire.ts";
+import { copyMetadata } from "../../../core/grpc/wire.ts";
+import { passedHeaders, pickHeaders } from "../../../core/http/passed-headers.ts";
 import { clip } from "../../../core/problem.ts";
 
 export const CALLER_ADDRESS = createContextKey<string | undefined>(undefined);
-
-/** Only these go on. The gateway may trust this machine as a proxy, and then believes what other headers claim. */
-const FORWARDED = [
-  ...CALL_METADATA,
-  "authorization",
-  "ringback-tenant",
-  "ringback-user",
-  "ringback-metadata",
-  "ringback-event-depth",
-  "traceparent",
-  "tracestate",
-];
 
 /** An error travels in trailers, of which many clients take 8 KiB. These sizes leave room for their encodings. */
 const MAX_PROBLEM_BYTES = 3000;
@@ -43,11 +32,13 @@ function forwarded<Input, Output>(
 ): (message: Input, context: HandlerContext) => Promise<Output> {
   return async (message, { requestHeader, responseHeader, signal, values }) => {
     const address = values.get(CALLER_ADDRESS);
-    const headers = { ...pickHeaders(requestHeader, FORWARDED), ...(address && { "x-forwarded-for": address }) };
-    const onHeader = (answered: Headers): void => {
-      for (const [name, value] of Object.entries(pickHeaders(answered, ANSWER_METADATA)))
-        responseHeader.set(name, value);
+    // No others go on. The gateway may trust this machine as a proxy, and then believes what other headers claim.
+    const headers = {
+      ...passedHeaders(requestHeader),
+      ...pickHeaders(requestHeader, ["authorization"]),
+      ...(address && { "x-forwarded-for": address }),
     };
+    const onHeader = (answered: Headers): void => copyMetadata(answered, responseHeader);
     try {
       return await method(message, { headers, signal, onHeader });
     } catch (cause) {

@@ -1,9 +1,10 @@
 import type { InwardRoute } from "../../../core/bridge/settings-shape.ts";
 import { Problem, quote } from "../../../core/problem.ts";
+import { Slots } from "../../../core/slots.ts";
 import type { Connection } from "../../connection.ts";
 import { print } from "../../output.ts";
 import { type Broker, type Incoming, type Message, Refused, TooLarge } from "../broker.ts";
-import { noteSeldom, pause, Slots } from "../patience.ts";
+import { noteSeldom, pause } from "../patience.ts";
 import { deadLettersOf } from "./dead-letter.ts";
 import { requestOf } from "./request.ts";
 import { type Outcome, refusal, type StatedProblem, send } from "./send.ts";
