@@ -372,3 +372,19 @@ test("a key that may call too much gets no list, but still finds a callback by i
     expect(await offeredByName(ask, ["a_b_c8_v1"])).toMatchObject([{ id: "a.b.c8.v1" }]);
   }
 });
+
+test("a callback that is named wrongly gets a hint, and only of what the key may call", async () => {
+  const { app, tenant, handler, job, ask } = await served({ request: {} });
+  const said = async (query) => (await ask(query)).errors[0].message;
+  expect(await said(`{ ${job} }`)).toContain("Begin the operation with `mutation`");
+  expect(await said(`mutation { ${app.code}.job.v1 }`)).toContain("has underscores here");
+  for (const name of [job.replace("_job", "_jbo"), job.replace(/_v1$/, "")])
+    expect(await said(`mutation { ${name} }`)).toContain(`Did you mean "${job}"?`);
+  expect(await said("mutation { something_else }")).not.toContain("Did you mean");
+  const stranger = await clientOf((await newTenant()).key).ask(`mutation { ${job}x }`);
+  expect([codes(stranger), stranger.errors[0].message.includes("Did you mean")]).toEqual([["not_found"], false]);
+  const dotted = { jsonrpc: "2.0", id: 1, method: "tools/call", params: { name: `${app.code}.job.v1` } };
+  const { body } = await api("POST", "/mcp", tenant.key, dotted, { "content-type": "application/json" });
+  expect(body.error.message).toContain(`Did you mean "${job}"?`);
+  expect(await handler.received()).toEqual([]);
+});

@@ -1,4 +1,5 @@
 // A GraphQL request from start to end. All that can refuse it as a whole comes before its first call.
+
 import {
   execute,
   type FieldNode,
@@ -19,9 +20,10 @@ import { MAX_FAULTS } from "../../core/limits.ts";
 import { Problem, quote } from "../../core/problem.ts";
 import type { Asker } from "../asker.ts";
 import { type Offered, offeredByName, offeredTo } from "../offered.ts";
+import { suggestionFor } from "../suggestion.ts";
 import { Calls } from "./calls.ts";
 import { type Document, isMetaField, readDocument } from "./document.ts";
-import { errorAt, withCode } from "./errors.ts";
+import { errorAt, withCode, withHintOnDots } from "./errors.ts";
 import { PayloadWriter, withoutInputs } from "./inputs.ts";
 import type { Parameters, Result } from "./over-http.ts";
 import { ResultSize } from "./result-size.ts";
@@ -44,7 +46,7 @@ export async function run(ask: Asker, request: Request, parameters: Parameters):
   try {
     return await runDocument(ask, request, parameters, readDocument(parameters.query));
   } catch (error) {
-    if (error instanceof GraphQLError) return refused([error]);
+    if (error instanceof GraphQLError) return refused([withHintOnDots(error)]);
     throw error;
   }
 }
@@ -54,7 +56,9 @@ async function runDocument(ask: Asker, request: Request, parameters: Parameters,
   const operation = operationOf(document, operationName);
   if (operation.operation === "mutation" && request.method !== "POST")
     throw new Problem("method_not_allowed", "Send a mutation with POST.");
-  const schema = await schemaOf(await offeredFor(ask, request, document));
+  const offered = await offeredFor(ask, request, document);
+  requireIdempotentQueries(document, offered);
+  const schema = await schemaOf(offered);
   const bare = withoutInputs(document.node);
   const options = { maxErrors: MAX_FAULTS, allowEmptySelectionSets: false };
   const faults = [
@@ -107,7 +111,17 @@ async function offeredFor(ask: Asker, request: Request, { roots }: Document): Pr
   const unknown = calls.find(({ name }) => !known.has(name.value));
   if (!unknown) return offered;
   const detail = `Cannot query field ${quote(unknown.name.value)}: this key can call no callback of that name.`;
-  throw errorAt(unknown, "not_found", detail);
+  throw errorAt(unknown, "not_found", detail + (await suggestionFor(unknown.name.value, offeredTo(ask, tenant))));
+}
+
+/** The library would say only that `Query` has no such field. */
+function requireIdempotentQueries({ roots }: Document, offered: Offered[]): void {
+  const mutations = new Set(offered.filter(({ callback }) => !callback.idempotent).map(({ name }) => name));
+  const queried = [...roots].flatMap(([{ operation }, fields]) => (operation === "query" ? [...fields.values()] : []));
+  const misplaced = queried.find(({ name }) => mutations.has(name.value));
+  if (!misplaced) return;
+  const why = "its callback is not idempotent. Begin the operation with `mutation`";
+  throw errorAt(misplaced, "invalid_request", `Cannot query field ${quote(misplaced.name.value)}: ${why}.`);
 }
 
 function measureIntrospection(checked: ValidatedExecutionArgs, roots: FieldNode[], size: ResultSize): void {

@@ -16,6 +16,7 @@ import { Problem, quote, STATUS_OF } from "../../core/problem.ts";
 import { prefersAsync } from "../../gateway/options.ts";
 import type { Asker } from "../asker.ts";
 import { type Offered, offeredByName, offeredTo } from "../offered.ts";
+import { suggestionFor } from "../suggestion.ts";
 import { callTool } from "./call.ts";
 import { fetchOutcome, OUTCOME_TOOL } from "./outcome.ts";
 import { refusal } from "./results.ts";
@@ -63,6 +64,10 @@ function isForAgents({ callback, isLimited }: Offered): boolean {
   return !callback.approval || isLimited;
 }
 
+async function listedFor({ ask, headers }: Connection): Promise<Offered[]> {
+  return (await offeredTo(ask, headers["ringback-tenant"])).filter(isForAgents);
+}
+
 const built = { now: new WeakMap<Offered, CallbackTool>(), later: new WeakMap<Offered, CallbackTool>() };
 
 function toolFor({ isAsync }: Connection, offered: Offered): CallbackTool {
@@ -77,7 +82,7 @@ async function listTools(connection: Connection, cursor: string | undefined): Pr
   const after = cursor === undefined ? "" : CURSOR.exec(cursor)?.[1];
   if (after === undefined)
     throw new ProtocolError(ProtocolErrorCode.InvalidParams, "The cursor is not from tools/list.");
-  const all = (await offeredTo(connection.ask, connection.headers["ringback-tenant"])).filter(isForAgents);
+  const all = await listedFor(connection);
   const rest = all.filter(({ name }) => name > after).sort((a, b) => (a.name < b.name ? -1 : 1));
   const tools: Tool[] = [];
   let characters = 0;
@@ -97,7 +102,8 @@ async function call(connection: Connection, name: string, argumentText: string):
   if (name === OUTCOME_TOOL.name) return fetchOutcome(ask, argumentText);
   const [offered] = await offeredByName(ask, [name], headers["ringback-tenant"]);
   if (!offered) {
-    const message = `There is no tool ${quote(name)} for this key. tools/list gives those that there are.`;
+    const suggestion = await suggestionFor(name, listedFor(connection));
+    const message = `There is no tool ${quote(name)} for this key.${suggestion} tools/list gives those that there are.`;
     throw new ProtocolError(ProtocolErrorCode.InvalidParams, message);
   }
   if (!isForAgents(offered)) {

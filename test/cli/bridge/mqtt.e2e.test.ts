@@ -1,6 +1,8 @@
 import { chmodSync } from "node:fs";
 import { join } from "node:path";
+import { connectAsync } from "mqtt";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { openMqtt } from "../../../src/cli/bridge/mqtt/broker.ts";
 import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
 import { mqttClients } from "../../support/clients/mqtt.ts";
 import { ASYNC, commandLine, eventually, pause, payloadsOf, realGateway, run } from "../../support/node.ts";
@@ -185,6 +187,38 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
     await request("in", '"last"');
     await running.stop();
     expect(payloadsOf(await handler.received()).sort()).toEqual(["forgotten", "last", "new", "saved", "twin", "twin"]);
+  });
+
+  test("a backlog is not all held at once, though Mosquitto sends it so, and comes once and in order", async () => {
+    const broker = await startMosquitto();
+    onTestFinished(broker.stop);
+    const [taken, failures, published] = [[], [], Promise.withResolvers()];
+    let [held, mostHeld, line] = [0, 0, published.promise];
+    const take = ({ body }) => {
+      taken.push(body[0]);
+      mostHeld = Math.max(mostHeld, ++held);
+      line = line.then(() => pause(30)).then(() => held--);
+      return line;
+    };
+    const bridge = await openMqtt(
+      { url: broker.url, client_id: "backlog", keep_alive_s: 30, inward: [], outward: [] },
+      {
+        intakes: [{ from: "in", take }],
+        concurrency: 16,
+        deadLetters: [],
+        onConnection() {},
+        onFatal: (error) => failures.push(error),
+      },
+    );
+    onTestFinished(bridge.close);
+    const publisher = await connectAsync(broker.url);
+    const numbers = Array.from({ length: 160 }, (_, index) => index);
+    for (const number of numbers) await publisher.publishAsync("in", Buffer.alloc(2 ** 20, number), { qos: 1 });
+    await publisher.endAsync();
+    published.resolve();
+    await expect.poll(() => taken.length >= numbers.length && held, { timeout: 40_000 }).toBe(0);
+    expect([taken, failures]).toEqual([numbers, []]);
+    expect(mostHeld).toBeLessThanOrEqual(64);
   });
 
   test("calls go out to the broker, and wait while it is away", async () => {

@@ -27,7 +27,7 @@ export const openMqtt: OpenBroker<MqttSettings> = async (settings, needs) => {
       const reason = await session.closed;
       closing.signal.throwIfAborted();
       needs.onConnection(false, reason);
-      if (Date.now() - openedAt > STEADY_MS) failures = 0;
+      if (session.hasOverflowed || Date.now() - openedAt > STEADY_MS) failures = 0;
       else if (failures >= 3)
         noteSeldom(`Does another client connect as ${settings.client_id}? Each needs its own id.`);
       do await pause(++failures, closing.signal);

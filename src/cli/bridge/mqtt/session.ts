@@ -2,6 +2,7 @@ import { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { IClientPublishOptions, IConnackPacket, IPublishPacket, MqttClient } from "mqtt";
 import type { MqttSettings } from "../../../core/bridge/settings-shape.ts";
+import { MIB } from "../../../core/limits.ts";
 import { Slots } from "../../../core/slots.ts";
 import { UsageError } from "../../errors.ts";
 import { type Incoming, type Needs, Refused, TooLarge } from "../broker.ts";
@@ -17,9 +18,16 @@ const SESSION_TAKEN_OVER = 0x8e;
 const PACKET_TOO_LARGE = 0x95;
 const NEVER_EXPIRES = 0xffff_ffff;
 const CONNECT_TIMEOUT_MS = 10_000;
+const OVERFLOWED = "it sent more than the bridge holds at once, and sends the rest on a new connection";
 
-/** A broker holds back only messages that it waits to have acknowledged, so those of QoS 0 could fill the memory. */
-const MAX_WAITING_AT_QOS_0 = { count: 10_000, bytes: 64 * 1024 * 1024 };
+/**
+ * For each QoS. A broker holds back no message of QoS 0, and Mosquitto 2.0 sends more of QoS 1 than it was asked to, so
+ * either kind could fill the memory.
+ */
+const MAX_WAITING = { count: 10_000, bytes: 64 * MIB };
+
+const isFull = ({ count, bytes }: typeof MAX_WAITING): boolean =>
+  count >= MAX_WAITING.count || bytes >= MAX_WAITING.bytes;
 
 /** The broker has answered, and will answer the same next time. */
 export class RefusedSubscription extends UsageError {}
@@ -34,12 +42,14 @@ export class Session {
   readonly #client: MqttClient;
   readonly #connected: Promise<IConnackPacket>;
   readonly #held: Held;
-  readonly #unacknowledged: { messageId: number; isDone: boolean }[] = [];
+  readonly #unacknowledged: { messageId: number; bytes: number; isDone: boolean }[] = [];
+  #unacknowledgedBytes = 0;
   readonly #atQos0 = { count: 0, bytes: 0 };
   readonly #inFlight = new Set<(error: Error) => void>();
   #window = new Slots(1);
   #lastPubackCode = 0;
   #isGone = false;
+  #hasOverflowed = false;
 
   constructor(library: Library, settings: MqttSettings, needs: Needs, held = new Held()) {
     [this.#library, this.#settings, this.#needs, this.#held] = [library, settings, needs, held];
@@ -93,13 +103,21 @@ export class Session {
         client.end(true);
         for (const reject of this.#inFlight) reject(new Error("The connection has closed."));
         // Some errors are told just after the close.
-        setImmediate(() => resolve(reason ?? "the connection has closed"));
+        setImmediate(() => resolve(reason ?? (this.#hasOverflowed ? OVERFLOWED : "the connection has closed")));
       }),
     );
   }
 
   get isGone(): boolean {
     return this.#isGone;
+  }
+
+  /**
+   * Once too many messages wait, all later ones are left with the broker, and the session ends when the earlier ones are
+   * done. To stop reading instead would hold up pings, and the replies that those messages may wait for.
+   */
+  get hasOverflowed(): boolean {
+    return this.#hasOverflowed;
   }
 
   /** Resolves when connected and subscribed. */
@@ -139,12 +157,18 @@ export class Session {
   #receive(packet: IPublishPacket): void {
     // No message is ever withdrawn, since the broker may not send it again. Its answer goes out on the next connection.
     const message: Incoming = { ...messageOf(packet), topic: packet.topic, withdrawn: new AbortController().signal };
-    if (packet.qos === 0) {
-      this.#receiveOnce(message, packet.length ?? 0);
-      return;
-    }
-    const entry = { messageId: packet.messageId as number, isDone: false };
+    const bytes = packet.length ?? 0;
+    if (packet.qos === 0) this.#receiveOnce(message, bytes);
+    else this.#receiveUntilAcknowledged(packet, message, bytes);
+  }
+
+  #receiveUntilAcknowledged(packet: IPublishPacket, message: Incoming, bytes: number): void {
+    const count = this.#unacknowledged.length;
+    this.#hasOverflowed ||= count >= this.#needs.concurrency && isFull({ count, bytes: this.#unacknowledgedBytes });
+    if (this.#hasOverflowed) return;
+    const entry = { messageId: packet.messageId as number, bytes, isDone: false };
     this.#unacknowledged.push(entry);
+    this.#unacknowledgedBytes += bytes;
     const take = (): Promise<void> => this.#take(message);
     this.#held.take(packet, take).then(
       () => {
@@ -157,8 +181,7 @@ export class Session {
 
   #receiveOnce(message: Incoming, bytes: number): void {
     const waiting = this.#atQos0;
-    const isFull = waiting.count >= MAX_WAITING_AT_QOS_0.count || waiting.bytes >= MAX_WAITING_AT_QOS_0.bytes;
-    if (isFull && message.topic !== replyTopicOf(this.#settings)) {
+    if (isFull(waiting) && message.topic !== replyTopicOf(this.#settings)) {
       noteSeldom("Dropping messages of QoS 0, since too many wait. Publish with QoS 1, and the broker keeps them.");
       return;
     }
@@ -192,9 +215,12 @@ export class Session {
   /** MQTT wants acknowledgements in the order in which the messages came. */
   #acknowledge(): void {
     while (this.#unacknowledged[0]?.isDone && !this.#isGone && this.#client.stream.writable) {
-      const messageId = this.#unacknowledged.shift()?.messageId as number;
+      const { messageId, bytes } = this.#unacknowledged[0];
+      this.#unacknowledged.shift();
+      this.#unacknowledgedBytes -= bytes;
       this.#client.stream.write(pubackOf(messageId));
       this.#held.acknowledged(messageId);
+      if (this.#hasOverflowed && this.#unacknowledged.length === 0) this.#client.end();
     }
   }
 
