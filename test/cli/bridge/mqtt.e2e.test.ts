@@ -190,7 +190,8 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
   });
 
   test("a backlog is not all held at once, though Mosquitto sends it so, and comes once and in order", async () => {
-    const broker = await startMosquitto();
+    // Or it would write the whole backlog to disk at each message.
+    const broker = await startMosquitto(["persistence false"]);
     onTestFinished(broker.stop);
     const [taken, failures, published] = [[], [], Promise.withResolvers()];
     let [held, mostHeld, line] = [0, 0, published.promise];
