@@ -81,7 +81,11 @@ test("what is not one caller's valid certificate is refused, and nothing of it i
   const { app, certificate, id, bound } = await registered();
   const [{ pem }, stranger] = [await newCertificate(), await registered()];
   const type = "certificate";
+  const base64 = pem.replace(/-----.*-----|\s/g, "");
+  const asPem = (bytes) => `-----BEGIN CERTIFICATE-----\n${btoa(bytes)}\n-----END CERTIFICATE-----`;
+  const notOnlyDer = [`${atob(base64)}\0\0`, atob(base64).repeat(2), base64, pem];
   for (const [body, why] of [
+    ...notOnlyDer.map((bytes) => [{ type, certificate: asPem(bytes) }, /damaged/]),
     [{ type, certificate: `${pem}\n-----BEGIN EC PRIVATE KEY-----\nc2VjcmV0\n` }, /private key/],
     [{ type, certificate: (await newCertificate({ to: -1000 })).pem }, /expired at/],
     [{ type, certificate: "hello" }, /must be PEM/],

@@ -34,6 +34,7 @@ async function readBlock([, base64 = "", end]: RegExpExecArray, index: number): 
   if (!end) throw refuse(`is cut short: certificate ${index + 1} has no line -----END CERTIFICATE-----`);
   try {
     const der = Uint8Array.fromBase64(base64.replace(/\s/g, ""));
+    if (!isOneSequence(der)) throw new RangeError("Not DER.");
     const { subject, issuer, notBefore, notAfter } = new X509Certificate(der);
     const [not_before, not_after] = [notBefore.toISOString(), notAfter.toISOString()];
     return {
@@ -44,4 +45,15 @@ async function readBlock([, base64 = "", end]: RegExpExecArray, index: number): 
   } catch {
     throw refuse(`is damaged: certificate ${index + 1} cannot be read as X.509`);
   }
+}
+
+/**
+ * Whether these bytes are one DER sequence and nothing else. The parser also takes bytes after its end, and PEM, hex or
+ * base64 in its place. The hash of those would never match a handshake's.
+ */
+function isOneSequence(der: Uint8Array): boolean {
+  const [tag, first = 0] = der;
+  const lengthBytes = der.subarray(2, 2 + Math.max(0, first - 0x80));
+  const length = first < 0x80 ? first : lengthBytes.reduce((sum, byte) => sum * 256 + byte, 0);
+  return tag === 0x30 && der.length === 2 + lengthBytes.length + length;
 }
