@@ -1,10 +1,8 @@
 import { sql } from "drizzle-orm";
 import * as z from "zod";
-import { keyReference } from "../accounts/sessions/tickets.ts";
 import { forgetSettings } from "../core/cache.ts";
 import { callerName } from "../core/caller.ts";
 import { defineRoute, type Route } from "../core/http/route.ts";
-import { upgradeAt } from "../core/http/websocket.ts";
 import { codeVersionOf, rollingOut } from "../core/object-storage.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { checkShape } from "../core/shape.ts";
@@ -15,7 +13,7 @@ import { eventPatterns } from "../handlers/endpoints/shape.ts";
 import { findEndpoint, MAX_ENDPOINTS, ownerOfEndpoints } from "../handlers/endpoints/store.ts";
 import { tunnelEndpoint, tunnelEndpointId } from "../handlers/endpoints/tunnel.ts";
 import { ofApp } from "../handlers/store.ts";
-import type { Opening } from "../outbound/tunnel/tunnels.ts";
+import { chosenTunnelId, openTunnel } from "../outbound/tunnel/open.ts";
 import { spokenFor } from "./access.ts";
 
 const heardEvents = z.object({ events: eventPatterns.optional() });
@@ -39,24 +37,20 @@ export const tenantTunnelRoute: Route = defineRoute({
   access: ["operator", "client"],
   subject: spokenFor,
   query: z.strictObject({
-    id: z.uuid().optional().describe("Give the same one when reconnecting."),
+    id: chosenTunnelId,
     events: z.string().max(2000).optional().describe("As an endpoint's, joined by commas."),
   }),
   statuses: [101],
   isAudited: true,
-  async handle({ runtime, request, caller }, { subject: tenant, query }) {
+  async handle(context, { subject: tenant, query }) {
     const { events } = checkShape(heardEvents, { events: query.events?.split(",") });
-    const [app_code, opened_by] = [ownerOfEndpoints(tenant.id), callerName(caller)];
-    const id = await tunnelEndpointId(tenant.id, opened_by, query.id ?? crypto.randomUUID());
-    const opening: Opening = {
-      key: await keyReference(runtime, caller),
-      row: { id, app_code, opened_by, live: false, serves: null, format: "raw" },
-    };
-    const tunnels = runtime.env.TUNNELS.getByName(app_code);
+    const { runtime, caller } = context;
+    const app_code = ownerOfEndpoints(tenant.id);
+    const id = await tunnelEndpointId(tenant.id, callerName(caller), query.id ?? crypto.randomUUID());
     // The first release's object would leave the endpoint behind when the socket closes.
-    if ((await codeVersionOf(tunnels)) < 2) throw rollingOut();
+    if ((await codeVersionOf(runtime.env.TUNNELS.getByName(app_code))) < 2) throw rollingOut();
     // The socket comes first, since an endpoint that is found without one is removed.
-    const answer = await upgradeAt(tunnels, request, opening);
+    const answer = await openTunnel(context, { id, app_code, live: false, serves: null, format: "raw" });
     if (!answer.webSocket) return answer;
     try {
       await saveEndpoint(runtime, tenant.id, id, events);

@@ -1,10 +1,7 @@
 import * as z from "zod";
 import { ownApp } from "../../accounts/apps.ts";
-import { keyReference } from "../../accounts/sessions/tickets.ts";
 import { forgetSettings } from "../../core/cache.ts";
-import { callerName } from "../../core/caller.ts";
 import { defineRoute, type Route } from "../../core/http/route.ts";
-import { upgradeAt } from "../../core/http/websocket.ts";
 import { invalidField, quote } from "../../core/problem.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { checkShape } from "../../core/shape.ts";
@@ -12,7 +9,7 @@ import { database } from "../../database/database.ts";
 import { withoutAppCode } from "../../handlers/change.ts";
 import { HANDLER_FORMATS, servedName } from "../../handlers/spec.ts";
 import { declaredVersions, knownNames } from "../../handlers/warnings.ts";
-import type { Opening } from "./tunnels.ts";
+import { chosenTunnelId, openTunnel } from "./open.ts";
 
 const servedNames = z.object({ serves: z.array(servedName).optional() });
 
@@ -32,27 +29,18 @@ export const tunnelRoutes: Route[] = [
     access: ["operator", "vendor"],
     subject: ownApp,
     query: z.strictObject({
-      id: z.uuid().optional().describe("Give the same one when reconnecting."),
+      id: chosenTunnelId,
       live: z.stringbool().default(false).describe("Takes a share of all calls, and not only the test calls."),
       serves: z.string().max(2000).optional().describe("As a handler's, joined by commas."),
       format: z.enum(HANDLER_FORMATS).default("envelope"),
     }),
     statuses: [101],
     isAudited: true,
-    async handle({ runtime, request, caller }, { subject: { code }, query }) {
+    async handle(context, { subject: { code }, query }) {
       const serves = withoutAppCode(checkShape(servedNames, { serves: query.serves?.split(",") }).serves, code);
-      if (serves) await requireDeclared(runtime, code, serves);
-      const opening: Opening = {
-        key: await keyReference(runtime, caller),
-        row: {
-          ...query,
-          id: `tunnel_${query.id ?? crypto.randomUUID()}`,
-          app_code: code,
-          opened_by: callerName(caller),
-          serves,
-        },
-      };
-      const answer = await upgradeAt(runtime.env.TUNNELS.getByName(code), request, opening);
+      if (serves) await requireDeclared(context.runtime, code, serves);
+      const id = `tunnel_${query.id ?? crypto.randomUUID()}`;
+      const answer = await openTunnel(context, { ...query, id, app_code: code, serves });
       forgetSettings();
       return answer;
     },
