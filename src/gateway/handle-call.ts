@@ -23,8 +23,9 @@ import { callable, permitCall, resolveCall } from "./resolve.ts";
 export async function handleCall(context: RouteContext, query: CallQuery, deadline?: number): Promise<Response> {
   const { runtime, caller, request } = context;
   const startedAt = Date.now();
-  const app = await appToCall(context, query.app);
-  const callee = await resolveCall(runtime, caller, context.param("cti"), app);
+  const cti = context.param("cti");
+  const app = await appToCall(context, cti, query.app);
+  const callee = await resolveCall(runtime, caller, cti, app);
   let payload: Payload | undefined;
   let paging: Paging | undefined;
   let answer: Response;

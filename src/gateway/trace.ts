@@ -19,8 +19,9 @@ const LONG_MEMBER_LENGTH = 128;
  * parent.
  */
 export function traceOf(headers: Headers): Trace {
-  const traceparent = TRACEPARENT.exec(headers.get("traceparent") ?? "")?.[0];
-  return { traceparent, tracestate: traceparent && stateOf(headers.get("tracestate") ?? "") };
+  const traceparent = headers.get("traceparent");
+  if (traceparent === null || !TRACEPARENT.test(traceparent)) return {};
+  return { traceparent, tracestate: stateOf(headers.get("tracestate") ?? "") };
 }
 
 /** One that is too long loses whole members: the long ones first, and then from its end. */

@@ -47,7 +47,7 @@ export async function attempt(
   const standIn = isDelivery && isUndeclaredSuccess && bareSuccessOf(call);
   const { reply, failure }: Verdict = standIn ? { reply: standIn } : verdict;
   const isAnswer = verdict.soapFault === "final" || !isAboutHandler(status, isDelivery);
-  const isMeant = isDeclared(call, status) || (reply !== undefined && isAnswer);
+  const isMeant = (reply !== undefined && isAnswer) || isDeclared(call, status);
   const keepsHeaders = call.logBodies === undefined || (call.logBodies === "failures" && failure !== undefined);
   return {
     // The log would take a stored delivery's reply for a refusal, which is final.
@@ -127,8 +127,8 @@ async function exchange(
     const answer = await (handler.tunnel || isTunnelEndpoint(handler)
       ? postThroughTunnel(runtime.env, handler, deadline, outgoing)
       : post(transport, outgoing));
-    if ("failure" in answer || rejected || !authorization) return { answer, credentials, headers };
-    if (!earnsFreshToken(handler, authorization, answer.status, isDeclared(call, answer.status)))
+    const mayRenew = handler.auth.type === "oauth2" && authorization && !rejected && !("failure" in answer);
+    if (!mayRenew || !earnsFreshToken(handler, authorization, answer.status, isDeclared(call, answer.status)))
       return { answer, credentials, headers };
     rejected = authorization;
   }

@@ -37,11 +37,10 @@ function tokenKeyOf({ id, revision }: Handler): string {
 }
 
 /**
- * Whether a handler's refusal is worth another try with a new OAuth token. An access token can be revoked before it
+ * Whether an OAuth handler's refusal is worth another try with a new token. An access token can be revoked before it
  * expires. Most servers then answer 401, and some 403.
  */
 export function earnsFreshToken(handler: Handler, authorization: string, status: number, isDeclared: boolean): boolean {
-  if (handler.auth.type !== "oauth2") return false;
   if (status !== 403 || isDeclared) return status === 401;
   return mayRenewAfter403(tokenKeyOf(handler), credentialOf(authorization));
 }
@@ -53,7 +52,8 @@ function credentialOf(authorization: string): string {
 /** The secret texts that a request to this handler carries. */
 export function secretsSent({ secrets: { auth, headers, plainHeaders } }: Handler, authorization = ""): string[] {
   const secrets = [credentialOf(authorization), auth.type === "basic" ? auth.password : ""];
-  for (const [name, value] of Object.entries(headers ?? {})) {
+  if (!headers) return secrets;
+  for (const [name, value] of Object.entries(headers)) {
     // A handler may repeat a token without its scheme.
     if (!plainHeaders?.includes(name)) secrets.push(value.trim().replace(/^(bearer|token|basic) +/i, ""));
   }

@@ -44,10 +44,15 @@ export function decodeText(bytes: Uint8Array, headers: Headers): string | undefi
   const [first, second] = bytes;
   if (first === 0 || (first === 0xfe && second === 0xff)) return decodeAs("utf-16be", bytes);
   if (second === 0 || (first === 0xff && second === 0xfe)) return decodeAs("utf-16le", bytes);
+  const asUtf8 = isIso2022(headers) ? undefined : decodeUtf8(bytes);
+  if (asUtf8 !== undefined) return asUtf8;
   const charset = charsetOf(headers);
-  // ISO-2022 is made of ASCII bytes, so it always passes.
-  const asUtf8 = charset?.includes("2022") ? undefined : decodeUtf8(bytes);
-  return asUtf8 ?? (charset && decodeAs(charset, bytes));
+  return charset && decodeAs(charset, bytes);
+}
+
+/** It is made of ASCII bytes, so it always passes for UTF-8. The first test spares most replies the second. */
+function isIso2022(headers: Headers): boolean {
+  return Boolean(headers.get("content-type")?.includes("2022") && charsetOf(headers)?.includes("2022"));
 }
 
 /** As `decodeText`, but it always gives a text: for one whose ASCII part is of use even if the rest is misread. */

@@ -71,9 +71,10 @@ async function postOnce({ deadline, fetcher, isObject }: Transport, outgoing: Ou
     response = await send(outgoing, signal, fetcher);
     const sent = await readLimited(response, maxReplyBytes);
     if (!sent) await response.body?.cancel();
-    const codings = response.headers.get("content-encoding");
+    const { status, headers } = response;
+    const codings = headers.get("content-encoding");
     const reply = sent && codings ? await decompress(sent, codings, maxReplyBytes) : sent;
-    return { status: response.status, headers: response.headers, body: reply };
+    return { status, headers, body: reply };
   } catch (error) {
     const broken = signal.aborted ? BROKEN_BODY.slow : BROKEN_BODY.damaged;
     if (response) return { status: response.status, headers: response.headers, broken };

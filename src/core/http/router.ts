@@ -35,6 +35,9 @@ const MAX_BODY_NESTING = MAX_NESTING + 4;
 
 const NO_QUERY = z.strictObject({});
 
+/** The shapes that are known to make `{}` of no query. Most calls have none, and are spared the work of reading one. */
+const withoutDefaults = new WeakSet<object>();
+
 export function mountRoute(app: App, route: Route, hooks: RouterHooks): void {
   const { explainError } = route;
   const serveExplaining = (c: Context): Promise<Response> =>
@@ -59,7 +62,8 @@ async function serve(c: Context, route: Route, hooks: RouterHooks): Promise<Resp
   const subject = route.subject && (await route.subject(context));
   // A write must not pass over a parameter, least of all ?dry_run on a route that has none.
   const queryShape = route.query ?? (route.method !== "GET" && c.req.url.includes("?") ? NO_QUERY : undefined);
-  const query = queryShape && (await readQuery(c, queryShape));
+  const query =
+    queryShape && (withoutDefaults.has(queryShape) && !c.req.url.includes("?") ? {} : await readQuery(c, queryShape));
   const document = route.body && (await readDocument(c.req.raw));
   const body = route.body && checkShape(route.body, document?.value, route.bodyCode);
   const changesSettings = route.method !== "GET" && !route.isTraffic;
@@ -111,8 +115,8 @@ class RequestContext implements RouteContext {
 }
 
 async function readQuery(c: Context, schema: NonNullable<Route["query"]>): Promise<unknown> {
-  // Most calls have none, and are spared the work of reading one.
   let query = c.req.url.includes("?") ? undefined : schema.safeParse({}).data;
+  if (isObject(query) && Object.keys(query).length === 0) withoutDefaults.add(schema);
   if (query) return query;
   const validate = zValidator(
     "query",

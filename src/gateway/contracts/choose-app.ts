@@ -20,8 +20,7 @@ import { tenantOfCall } from "../origin.ts";
 import { visibleVersions } from "../resolve.ts";
 
 /** Gives nothing for an app's own callback, whose CTI names its app. `named` is the query's `app`. */
-export function appToCall(context: RouteContext, named: string | undefined): string | undefined | Promise<string> {
-  const cti = context.param("cti");
+export function appToCall(context: RouteContext, cti: string, named?: string): string | undefined | Promise<string> {
   if (namesContract(cti)) return named ?? onlyImplementer(context, cti);
   if (named !== undefined && named !== appCodeOf(parseCallbackReference(cti)))
     throw invalidField("/app", "is for platform contracts: this callback's CTI names its app");
