@@ -1,13 +1,10 @@
 import { and, eq, isNull, or, sql } from "drizzle-orm";
 import * as z from "zod";
-import { endpointId } from "../core/cti.ts";
 import { mapPage, pageOf, pageQuery } from "../core/http/page.ts";
 import { defineRoute, type Route, type RouteContext } from "../core/http/route.ts";
-import { DAY, HOUR, MAX_RETENTION_DAYS } from "../core/limits.ts";
+import { DAY, HOUR } from "../core/limits.ts";
 import { invalidField } from "../core/problem.ts";
 import { isoTime } from "../core/runtime.ts";
-import { description, jsonSchema, label, logBodies, powerAuthId, time } from "../core/shape.ts";
-import { ENABLEMENT_MODES } from "../database/columns.ts";
 import {
   commit,
   commitNew,
@@ -18,78 +15,14 @@ import {
   type Statement,
 } from "../database/database.ts";
 import { apps, handlers, installations, keys, shares, tunnels } from "../database/tables.ts";
-import { settingsSchemaOf, storedSettingsSchema } from "./app-settings.ts";
-import { type AppRow, MAX_BACKLOG, newAppRow, ownApp } from "./apps.ts";
-import { EXPLICIT } from "./implementing/contracts.ts";
+import { storedSettingsSchema } from "./app-settings.ts";
+import { appSettings, appView, viewOf } from "./app-shape.ts";
+import { type AppRow, newAppRow, ownApp } from "./apps.ts";
 import { checkImplements, storedEnablement } from "./implementing/settings.ts";
-import { enablementShape, implementsShape } from "./implementing/shape.ts";
 import { newKey, ownedBy, revokeKeys } from "./keys/keys.ts";
 import { keyRoutes } from "./keys/routes.ts";
 import { requireFreeId } from "./powerauth-id.ts";
-import { scopeList } from "./scopes.ts";
 import { ownVendor, slug } from "./vendors.ts";
-
-const appSettings = z.strictObject({
-  name: label,
-  description: description.nullable().optional(),
-  scopes: scopeList.optional().describe("What the app asks of a tenant, besides the events of its callbacks."),
-  settings_schema: jsonSchema
-    .nullable()
-    .optional()
-    .describe("A JSON Schema of the `{identity, secrets, extra}` that the app needs from a tenant."),
-  implements: implementsShape.optional(),
-  enablement: enablementShape.optional(),
-  retention_days: z
-    .int()
-    .min(1)
-    .max(MAX_RETENTION_DAYS)
-    .optional()
-    .describe("How long finished transactions are kept."),
-  max_backlog: z
-    .int()
-    .min(1)
-    .max(MAX_BACKLOG)
-    .optional()
-    .describe("How many deliveries may wait in each of the app's storage partitions. `ledgers` is their number."),
-  ledgers: z
-    .literal([4, 8, 16, 32])
-    .optional()
-    .describe("How many storage partitions share its log and its deliveries. It can only grow."),
-  log_bodies: logBodies
-    .optional()
-    .describe("Whose payloads and replies the log keeps, unless a callback says otherwise."),
-  powerauth_application_id: powerAuthId
-    .nullable()
-    .optional()
-    .describe("What PowerAuth's routes and callbacks call the app, unique within its vendor. Null: its code."),
-});
-
-const appView = z
-  .object({
-    id: z.string(),
-    vendor_id: z.string(),
-    code: z.string(),
-    slug: z.string(),
-    name: z.string(),
-    description: z.string().nullable(),
-    endpoint_id: z.string(),
-    scopes: z.array(z.string()),
-    settings_schema: z.unknown(),
-    implements: z.array(z.string()),
-    enablement: z.object({ partner: z.enum(ENABLEMENT_MODES), customer: z.enum(ENABLEMENT_MODES) }),
-    retention_days: z.int(),
-    max_backlog: z.int(),
-    ledgers: z.int(),
-    log_bodies: logBodies,
-    powerauth_application_id: z.string().nullable(),
-    created_at: time,
-  })
-  .meta({ id: "App" });
-
-function viewOf(app: AppRow): z.input<typeof appView> {
-  const enablement = app.enablement ?? EXPLICIT;
-  return { ...app, settings_schema: settingsSchemaOf(app), enablement, endpoint_id: endpointId(app.code) };
-}
 
 /** The columns for those of `implements` and `enablement` that a body has. */
 async function implementing(

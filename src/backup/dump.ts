@@ -2,7 +2,7 @@
 
 import { BACKUP_VERSION, type BackupPage, type Header, type Piece } from "../core/backup/format.ts";
 import type { Place } from "../core/backup/object.ts";
-import { isSameSecret, sha256Hex, utf8 } from "../core/bytes.ts";
+import { hmacSha256, importHmacKey, isSameSecret, sha256Hex, utf8 } from "../core/bytes.ts";
 import { chunks } from "../core/chunks.ts";
 import { masterKeys } from "../core/crypto/master-keys.ts";
 import { sealedPrefix } from "../core/crypto/seal.ts";
@@ -46,8 +46,8 @@ async function levelOf(runtime: Runtime): Promise<Pick<Header, "migrations" | "f
 /** Pages of two formats, or under two master keys, make no backup. A cursor's mark holds only while both stay. */
 async function markOf(runtime: Runtime): Promise<(text: string) => Promise<string>> {
   const secret = await sha256Hex(JSON.stringify([runtime.env.RINGBACK_MASTER_KEY, await levelOf(runtime)]));
-  const key = await crypto.subtle.importKey("raw", utf8(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
-  return async (text) => new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(text))).toHex();
+  const key = await importHmacKey(utf8(secret));
+  return async (text) => (await hmacSha256(key, utf8(text))).toHex();
 }
 
 export async function beginBackup(runtime: Runtime, withLog: boolean): Promise<{ header: Header; cursor: string }> {

@@ -90,12 +90,24 @@ export async function readDestinationsOfAll(runtime: Runtime, appCodes: string[]
     db.select().from(peers),
     db.select().from(tunnels).where(isAmong(tunnels.app_code, appCodes)),
   ]);
-  const open = async (code: string): Promise<[string, Handler[]]> => {
-    const isOwn = ({ app_code }: { app_code: string }): boolean => app_code === code;
-    const routed = peerRows.filter(({ routes }) => routes.some(({ app }) => app === code));
-    return [code, await openDestinations(runtime, code, handlerRows.filter(isOwn), routed, tunnelRows.filter(isOwn))];
-  };
+  const open = async (code: string): Promise<[string, Handler[]]> => [
+    code,
+    await openDestinationsAmong(runtime, code, handlerRows, peerRows, tunnelRows),
+  ];
   return new Map(await Promise.all(appCodes.map(open)));
+}
+
+/** One app's destinations, out of rows that were read for many. */
+export function openDestinationsAmong(
+  runtime: Runtime,
+  appCode: string,
+  handlerRows: HandlerRow[],
+  peerRows: PeerRow[],
+  tunnelRows: TunnelRow[],
+): Promise<Handler[]> {
+  const isOwn = ({ app_code }: { app_code: string }): boolean => app_code === appCode;
+  const routed = peerRows.filter(({ routes }) => routes.some(({ app }) => app === appCode));
+  return openDestinations(runtime, appCode, handlerRows.filter(isOwn), routed, tunnelRows.filter(isOwn));
 }
 
 export async function openDestinations(

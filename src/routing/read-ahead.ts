@@ -1,29 +1,21 @@
 // Fills the caches with all the settings of one call in one trip to D1. Left alone, each would make a trip in turn.
-import { getTableColumns } from "drizzle-orm";
+
 import { type AppRow, knownApps } from "../accounts/apps.ts";
 import { findKey, type KeyRow, keyColumnAndValue, knownKeys } from "../accounts/keys/keys.ts";
 import { noteWrong } from "../accounts/keys/wrong-keys.ts";
 import { idAmong, knownParents, knownTenantIds, parentAmong } from "../accounts/tenant-names.ts";
-import { adoptContract, hasContract, offerContract } from "../callbacks/contract.ts";
-import {
-  type Callback,
-  type CallbackRow,
-  callbackColumns,
-  knownVersions,
-  matchesReference,
-} from "../callbacks/store.ts";
-import { type Load, type SettingsCache, type Stamp, stamp } from "../core/cache.ts";
+import { hasContract, offerContract } from "../callbacks/contract.ts";
+import { type CallbackRow, knownVersions, matchesReference } from "../callbacks/store.ts";
+import { stamp } from "../core/cache.ts";
 import { vendorOf } from "../core/caller.ts";
 import { appCodeOf, type CallbackReference, declaredAs } from "../core/cti.ts";
 import { KIB } from "../core/limits.ts";
 import { isDatabaseAway } from "../core/outage.ts";
 import { evenIfAbandoned, type Runtime } from "../core/runtime.ts";
 import { PLATFORM_TENANT, tenantIdOf } from "../core/tenant-id.ts";
-import { type Read, type RowsOf, reader, readTogether } from "../database/plain-reads.ts";
-import * as tables from "../database/tables.ts";
+import { type Read, readTogether } from "../database/plain-reads.ts";
 import { knownGrants } from "../handlers/certificates.ts";
-import { knownSigningKeys, type SigningKeyRow } from "../handlers/signing-keys.ts";
-import type { HandlerRow } from "../handlers/store.ts";
+import { knownSigningKeys } from "../handlers/signing-keys.ts";
 import {
   type InstallationInUse,
   installationsInUse,
@@ -32,7 +24,24 @@ import {
 } from "../tenants/installations.ts";
 import { knownShares, type ShareRow } from "../tenants/shares.ts";
 import type { TenantRow } from "../tenants/tenants.ts";
-import { knownDestinations, openDestinations, type PeerRow, type TunnelRow } from "./destinations.ts";
+import {
+  apps,
+  beginLoads,
+  contracts,
+  finishLoad,
+  grants,
+  handlers,
+  keys,
+  type Part,
+  part,
+  peers,
+  shares,
+  signingKeys,
+  tenants,
+  tunnels,
+  versions,
+} from "./cache-parts.ts";
+import { knownDestinations, openDestinations } from "./destinations.ts";
 
 /** What is known of a call before any setting is read. */
 export interface Expected {
@@ -45,37 +54,8 @@ export interface Expected {
   callingApp?: string;
 }
 
-const keys = reader<KeyRow>("keys", getTableColumns(tables.keys));
-const apps = reader<AppRow>("apps", getTableColumns(tables.apps));
-const versions = reader<Callback>("callbacks", callbackColumns);
-const contracts = reader<CallbackRow>("callbacks", getTableColumns(tables.callbacks));
-const handlers = reader<HandlerRow>("handlers", getTableColumns(tables.handlers));
-const peers = reader<PeerRow>("peers", getTableColumns(tables.peers));
-const tunnels = reader<TunnelRow>("tunnels", getTableColumns(tables.tunnels));
-const shares = reader<ShareRow>("shares", getTableColumns(tables.shares));
-const signingKeys = reader<SigningKeyRow>("signing_keys", getTableColumns(tables.signingKeys));
-const tenants = reader<TenantRow>("tenants", getTableColumns(tables.tenants));
-const grants = reader<{ name: string }>("certificate_grants", { name: tables.certificateGrants.name });
-
 /** A contract is read only in case KV lacks its plans, which is not worth a large row. */
 const MAX_CONTRACT_CHARS = 128 * KIB;
-
-/** One entry of a cache, with how to read it. */
-interface Part<Value = unknown> {
-  cache: SettingsCache<Value>;
-  key: string;
-  reads: Read<unknown>[];
-  open(rowsOf: RowsOf): Value | Promise<Value>;
-}
-
-function part<Row, Value>(
-  cache: SettingsCache<Value>,
-  key: string,
-  read: Read<Row>,
-  open: (rows: Row[]) => NoInfer<Value> | Promise<NoInfer<Value>>,
-): Part {
-  return { cache, key, reads: [read], open: (rowsOf) => open(rowsOf(read)) };
-}
 
 function appPart(code: string, read = apps("code = ? AND deleted_at IS NULL", code)): Part {
   return part(knownApps, code, read, ([app]) => app);
@@ -220,60 +200,4 @@ export async function readAhead(runtime: Runtime, expected: Expected): Promise<v
     const isKnownCall = due.filter(isEssential).every(({ cache, key }) => cache.need(runtime, key) !== "now");
     if (!isDatabaseAway(error) || !isKnownCall) throw error;
   });
-}
-
-/** Larger ones are left to KV. */
-const MAX_ADOPTED_CHARS = 16 * KIB;
-
-/** Fills the caches for many listeners of an event in one trip. Each app would otherwise take two of an invocation's 1,000 queries, and a read of KV. */
-export async function readListenersAhead(runtime: Runtime, listeners: Callback[]): Promise<void> {
-  const codes = [...new Set(listeners.map(({ app_code }) => app_code))];
-  const [list, isAmong] = [JSON.stringify(codes), "IN (SELECT value FROM json_each(?1))"];
-  const named = apps(`code ${isAmong} AND deleted_at IS NULL`, list);
-  const own = handlers(`app_code ${isAmong} AND subscription IS NULL ORDER BY rowid`, list);
-  const routed = peers(
-    `EXISTS (SELECT 1 FROM json_each(routes) AS route WHERE route.value ->> 'app' ${isAmong})`,
-    list,
-  );
-  const listening = tunnels(`app_code ${isAmong} ORDER BY created_at DESC`, list);
-  const ids = JSON.stringify(listeners.filter((version) => !hasContract(version)).map(({ id }) => id));
-  const lacking = contracts(
-    `app_code ${isAmong} AND id IN (SELECT value FROM json_each(?2)) AND length(contract) <= ${MAX_ADOPTED_CHARS}`,
-    list,
-    ids,
-  );
-  const started = stamp();
-  const rowsOf = await readTogether(runtime.env, [named, own, routed, listening, lacking]);
-  const [appRows, handlerRows, peerRows, tunnelRows] = [rowsOf(named), rowsOf(own), rowsOf(routed), rowsOf(listening)];
-  const partsOf = (code: string): Part[] => {
-    const ofApp = <Row extends { app_code: string }>(rows: Row[]): Row[] =>
-      rows.filter(({ app_code }) => app_code === code);
-    const itsPeers = peerRows.filter(({ routes }) => routes.some(({ app }) => app === code));
-    return [
-      { cache: knownApps, key: code, reads: [], open: () => appRows.find((app) => app.code === code) },
-      {
-        cache: knownDestinations,
-        key: code,
-        reads: [],
-        open: () => openDestinations(runtime, code, ofApp(handlerRows), itsPeers, ofApp(tunnelRows)),
-      },
-    ];
-  };
-  await Promise.all(beginLoads(codes.flatMap(partsOf), started).map((each) => finishLoad(each, rowsOf)));
-  for (const row of rowsOf(lacking)) await adoptContract(row);
-}
-
-type Loading = Part & { load: Load<unknown> };
-
-function beginLoads(parts: Part[], started: Stamp): Loading[] {
-  return parts.map((each) => ({ ...each, load: each.cache.begin(each.key, started) }));
-}
-
-async function finishLoad({ load, open }: Loading, rowsOf: RowsOf): Promise<void> {
-  try {
-    load.finish(await open(rowsOf));
-  } catch {
-    // Such as a secret that cannot be unsealed. A call that needs it reads it again, and meets the error itself.
-    load.abandon();
-  }
 }

@@ -12,8 +12,8 @@ import { installations, tenants } from "../database/tables.ts";
 import { notifyOfInstallation } from "./installation-notice.ts";
 import { installationView, showInstallation, showInstallations } from "./installation-view.ts";
 import { enabledBy, type InstallationRow, installationOf, readInstallationRow, requireOwn } from "./installations.ts";
-import { ownTenant } from "./tenant-routes.ts";
 import type { TenantRow } from "./tenants.ts";
+import { ownTenant } from "./tenants.ts";
 
 /** The tenant and the app that a path names. */
 export interface Place {

@@ -1,28 +1,21 @@
-import { and, eq, inArray, isNull, ne, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, ne, sql } from "drizzle-orm";
 import * as z from "zod";
 import { revokeKeys } from "../accounts/keys/keys.ts";
-import { actingTenant, MAX_EXTERNAL_ID_CHARS, resolveTenant } from "../accounts/tenant-names.ts";
+import { MAX_EXTERNAL_ID_CHARS } from "../accounts/tenant-names.ts";
 import { ownVendor } from "../accounts/vendors.ts";
 import { forgetSettings } from "../core/cache.ts";
-import { mapPage, type Page, pageOf, pageQuery } from "../core/http/page.ts";
-import { defineRoute, type Route, type RouteContext } from "../core/http/route.ts";
-import { clip, notFound, Problem } from "../core/problem.ts";
-import { isoTime, type Runtime } from "../core/runtime.ts";
+import { pageOf } from "../core/http/page.ts";
+import { defineRoute, type Route } from "../core/http/route.ts";
+import { clip, Problem } from "../core/problem.ts";
+import { isoTime } from "../core/runtime.ts";
 import { label, time } from "../core/shape.ts";
 import { PLATFORM_TENANT, tenantIdOf } from "../core/tenant-id.ts";
-import {
-  commitNew,
-  type Database,
-  database,
-  isAmong,
-  listRows,
-  requireThat,
-  type Statement,
-} from "../database/database.ts";
-import { alerts, apps, clients, handlers, installations, keys, tenantData, tenants } from "../database/tables.ts";
+import { commitNew, type Database, database, requireThat, type Statement } from "../database/database.ts";
+import { alerts, clients, handlers, installations, keys, tenantData, tenants } from "../database/tables.ts";
 import { cancelEndpointDeliveries, ownerOfEndpoints } from "../handlers/endpoints/store.ts";
+import { listCustomers, listTenants, listVendorTenants, tenantQuery } from "./tenant-lists.ts";
 import { borrowsOnlyFrom, commitUnder, hasNoCustomers, idIsFree, parentNamed, rulesOfParent } from "./tenant-rules.ts";
-import { findTenant, type TenantRow } from "./tenants.ts";
+import { ownTenant } from "./tenants.ts";
 
 const tenantView = z
   .object({
@@ -33,15 +26,6 @@ const tenantView = z
     created_at: time,
   })
   .meta({ id: "Tenant" });
-
-/** The tenant that the path names, for the operator, that tenant's own clients and its partner's. */
-export async function ownTenant({ runtime, caller, param }: RouteContext): Promise<TenantRow> {
-  if (caller.kind === "client" && !caller.tenantId)
-    throw new Problem("forbidden", "This needs a client that is tied to the tenant.");
-  const tenant = await findTenant(runtime, await actingTenant(runtime, caller, param("tenant_id")));
-  if (!tenant) throw notFound("tenant");
-  return tenant;
-}
 
 const externalId = z
   .string()
@@ -71,33 +55,6 @@ async function commitNamed(
 }
 
 const parentId = z.string().min(1).nullish().describe("The id or external id of the partner whose customer it is.");
-
-export const tenantQuery = pageQuery.extend({
-  search: z.string().trim().max(200).optional().describe("A part of the name, or the whole id or external id."),
-  ids: z.string().max(8000).optional().describe("Only these ids or external ids, joined by commas."),
-});
-
-function matching({ search, ids }: z.output<typeof tenantQuery>): SQL | undefined {
-  const names = ids?.split(",").map((name) => name.trim());
-  return and(
-    search
-      ? or(
-          sql`instr(lower(${tenants.name}), lower(${search}))`,
-          eq(tenants.id, tenantIdOf(search)),
-          eq(tenants.external_id, search),
-        )
-      : undefined,
-    names && or(isAmong(tenants.id, names.map(tenantIdOf)), isAmong(tenants.external_id, names)),
-  );
-}
-
-export function listCustomers(
-  runtime: Runtime,
-  partnerId: string,
-  query: z.output<typeof tenantQuery>,
-): Promise<Page<TenantRow>> {
-  return listRows(database(runtime), tenants, and(eq(tenants.parent_id, partnerId), matching(query)), query);
-}
 
 const path = "/v1/tenants/:tenant_id";
 
@@ -142,12 +99,7 @@ export const tenantRoutes: Route[] = [
     access: ["operator"],
     query: tenantQuery.extend({ parent_id: z.string().optional().describe("Only this partner's customers.") }),
     answer: pageOf(tenantView),
-    async handle({ runtime }, { query }) {
-      const { parent_id } = query;
-      const isCustomer =
-        parent_id === undefined ? undefined : eq(tenants.parent_id, await resolveTenant(runtime, parent_id));
-      return listRows(database(runtime), tenants, and(isCustomer, matching(query)), query);
-    },
+    handle: ({ runtime }, { query }) => listTenants(runtime, query, query.parent_id),
   }),
   defineRoute({
     id: "listCustomers",
@@ -169,35 +121,7 @@ export const tenantRoutes: Route[] = [
     subject: (context) => ownVendor(context, context.param("vendor")),
     query: tenantQuery,
     answer: pageOf(tenantView.omit({ external_id: true, parent_id: true }).extend({ apps: z.array(z.string()) })),
-    async handle({ runtime }, { subject: { slug }, query }) {
-      const db = database(runtime);
-      const ofVendor = inArray(
-        installations.app_code,
-        db
-          .select({ code: apps.code })
-          .from(apps)
-          .where(and(eq(apps.vendor, slug), isNull(apps.deleted_at))),
-      );
-      const isOwn = or(
-        eq(tenants.id, PLATFORM_TENANT),
-        inArray(tenants.id, db.select({ id: installations.tenant_id }).from(installations).where(ofVendor)),
-      );
-      const page = await listRows(db, tenants, and(isOwn, matching(query)), query);
-      const installed = await db
-        .select({ tenantId: installations.tenant_id, code: installations.app_code })
-        .from(installations)
-        .where(
-          and(
-            ofVendor,
-            isAmong(
-              installations.tenant_id,
-              page.items.map(({ id }) => id),
-            ),
-          ),
-        );
-      const byTenant = Map.groupBy(installed, ({ tenantId }) => tenantId);
-      return mapPage(page, (tenant) => ({ ...tenant, apps: byTenant.get(tenant.id)?.map(({ code }) => code) ?? [] }));
-    },
+    handle: ({ runtime }, { subject, query }) => listVendorTenants(runtime, subject.slug, query),
   }),
   defineRoute({
     id: "getTenant",

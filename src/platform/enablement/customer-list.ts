@@ -8,7 +8,7 @@ import { database, isAmong } from "../../database/database.ts";
 import { installations } from "../../database/tables.ts";
 import type { Place } from "../../tenants/installation-routes.ts";
 import { settingsOf } from "../../tenants/installation-view.ts";
-import { listCustomers, type tenantQuery } from "../../tenants/tenant-routes.ts";
+import { listCustomers, type tenantQuery } from "../../tenants/tenant-lists.ts";
 import { failureOf } from "./built-in.ts";
 import { modesOf } from "./changes.ts";
 import { openLender, unknownToHandler } from "./customers.ts";

@@ -10,7 +10,7 @@ import { notFound, Problem } from "../../core/problem.ts";
 import { askedScopes } from "../../tenants/asked-scopes.ts";
 import { installed, place } from "../../tenants/installation-routes.ts";
 import { installationView, showInstallation } from "../../tenants/installation-view.ts";
-import { tenantQuery } from "../../tenants/tenant-routes.ts";
+import { tenantQuery } from "../../tenants/tenant-lists.ts";
 import { findTenant } from "../../tenants/tenants.ts";
 import { type HandlerProblem, withTransaction } from "./built-in.ts";
 import { customersView, listEnablement } from "./customer-list.ts";

@@ -10,7 +10,7 @@ import { type Listener, listeningTargets } from "../../delivery/start.ts";
 import { type Endpoint, endpointHears, openEndpoint, rememberEndpoint } from "../../handlers/endpoints/store.ts";
 import type { PassedOver } from "../../log/events/record.ts";
 import type { Audience } from "../../routing/audience.ts";
-import { readListenersAhead } from "../../routing/read-ahead.ts";
+import { readListenersAhead } from "../../routing/read-listeners-ahead.ts";
 import type { Screen } from "../../schema/expressions/convert.ts";
 import { EVERY_APP, ownerOfEvent } from "../../tenants/shares.ts";
 
