@@ -2,9 +2,10 @@ import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { TRANSIENT_TABLES } from "../../src/backup/d1.ts";
-import { PLANS, TRANSIENT_STORES } from "../../src/backup/objects.ts";
+import { askObject, PLANS, TRANSIENT_STORES } from "../../src/backup/objects.ts";
 import { ObjectBackup } from "../../src/core/backup/object.ts";
 import { LIST_TABLES } from "../../src/core/backup/tables.ts";
+import { migrateObject } from "../../src/core/object-storage.ts";
 import { api, expectProblem, newApp, OPERATOR, ok, unique } from "../support/gateway.ts";
 
 const inStorage = (store, work, name = unique("o")) =>
@@ -34,6 +35,7 @@ test("every store is backed up, or named as transient", () => {
 test.each(Object.keys(PLANS))("every table and key of %s is taken, also one that its plan has not heard of", (store) =>
   inStorage(store, (storage) => {
     const { sql, kv } = storage;
+    migrateObject(storage, PLANS[store].format);
     sql.exec("CREATE TABLE later (value TEXT)");
     kv.put("later", { a: 1 });
     const names = [...sql.exec(LIST_TABLES)].map(({ name }) => name);
@@ -46,6 +48,12 @@ test.each(Object.keys(PLANS))("every table and key of %s is taken, also one that
     expect(pages.flatMap((page) => page.kv)).toEqual([["later", { a: 1 }]]);
   }),
 );
+
+test("asking a tenant's passkey store whether it holds data writes nothing into it", async () => {
+  const name = `tenant/${crypto.randomUUID()}`;
+  expect(await askObject(env, "PASSKEYS", name, "holdsData")).toBe(false);
+  expect(await inStorage("PASSKEYS", ({ sql, kv }) => [...sql.exec(LIST_TABLES), ...kv.list()], name)).toEqual([]);
+});
 
 test("values, rowids and sequences are exact, and an older format is migrated after loading", async () => {
   const steps = [

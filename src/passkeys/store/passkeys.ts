@@ -40,7 +40,8 @@ export class Passkeys extends DurableObject<Env> {
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
-    migrateObject(ctx.storage, PASSKEYS_FORMAT);
+    // A backup asks every tenant's object. One that has had no command writes nothing, and so is not stored.
+    if (ctx.storage.kv.get("format") !== undefined) migrateObject(ctx.storage, PASSKEYS_FORMAT);
     this.#records = new Records(ctx.storage);
     this.#runtime = runtimeOf(env, ctx);
   }
@@ -56,6 +57,7 @@ export class Passkeys extends DurableObject<Env> {
     input: string,
   ): Promise<{ json?: string; refusal?: { kind: RefusalKind; message: string } }> {
     if (!this.ctx.storage.kv.get("owner")) {
+      migrateObject(this.ctx.storage, PASSKEYS_FORMAT);
       this.ctx.storage.kv.put("owner", owner);
       if (owner.kind === "vendor") addSampleTemplates(this.#records);
     }
