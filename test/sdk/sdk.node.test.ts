@@ -3,6 +3,7 @@ import { createServer } from "node:http";
 import { connect, createServer as createTcpServer } from "node:net";
 import { createHandler, Ringback, RingbackError } from "@ringback/sdk";
 import { toNodeListener } from "@ringback/sdk/node";
+import { Webhook } from "standardwebhooks";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { STATUS_OF } from "../../src/core/problem.ts";
 import { listen, pause, realGateway } from "../support/node.ts";
@@ -152,4 +153,20 @@ test("the client gives the declared statuses that fetch keeps to itself, with th
   expect(await client.call(`${app.code}.job.v1`)).toMatchObject({ status: 407, err_message: "No." });
   expect((await client.call(`${app.code}.job.v1`)).status).toBe(421);
   expect(await handler.received()).toHaveLength(2);
+});
+
+test("a key set that is none is the handler's failure, which is retried, and no refusal", async () => {
+  const port = await listen(createServer((_, response) => response.end("{}")));
+  const secret = `whsec_${btoa("a secret of thirty-two characters")}`;
+  const onError = vi.fn();
+  const handler = createHandler({ app: "acme.shop", secret, gateway: `http://127.0.0.1:${port}`, onError }, {});
+  const now = new Date();
+  const headers = {
+    "webhook-id": "1",
+    "webhook-timestamp": String(Math.floor(now / 1000)),
+    "webhook-signature": new Webhook(secret).sign("1", now, "{}"),
+    authorization: `Bearer ${Buffer.from('{"alg":"RS256"}').toString("base64url")}.e30.AAAA`,
+  };
+  const response = await handler(new Request("http://localhost/", { method: "POST", headers, body: "{}" }));
+  expect([response.status, onError.mock.calls[0][0].code]).toEqual([500, "ERR_JWKS_INVALID"]);
 });

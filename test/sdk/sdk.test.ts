@@ -63,7 +63,9 @@ test("a request that is changed, unsigned, stale or another app's never reaches 
   advanceClock(301_000);
   expect(await statusOf()).toBe(401);
   expect(serve).not.toHaveBeenCalled();
-  for (const secret of [undefined, "", "abc"]) expect(() => handlerOf(serve, { secret })).toThrow(/whsec_/);
+  for (const secret of [undefined, "", "abc", "whpk_AAAA"])
+    expect(() => handlerOf(serve, { secret })).toThrow(/whsec_/);
+  expect(() => handlerOf(serve, { secret: [] })).toThrow(/empty list/);
 });
 
 test.each([

@@ -6,6 +6,8 @@ const TOLERANCE_SECONDS = 300;
 /** The gateway sends a v1 and a v1a for each of at most five secrets, and its v2a signatures after them. */
 const MAX_SIGNATURES = 10;
 
+const PUBLIC_KEY_BYTES = 32;
+
 const SCHEMES = {
   whsec: { version: "v1", algorithm: { name: "HMAC", hash: "SHA-256" } },
   whpk: { version: "v1a", algorithm: { name: "Ed25519" } },
@@ -19,10 +21,12 @@ type Verifier = (headers: Headers, body: Uint8Array) => Promise<void>;
  * never passes for a forged request.
  */
 export function signatureVerifier(secrets: string | string[] | undefined): Verifier {
-  const parsed = [secrets].flat().map((secret) => {
+  const listed = [secrets].flat();
+  if (listed.length === 0) throw new TypeError("secret is an empty list, so no request could pass.");
+  const parsed = listed.map((secret) => {
     const [, kind, encoded = ""] = /^(whsec|whpk)_(.+)$/.exec(secret?.trim() ?? "") ?? [];
     const bytes = fromBase64(encoded);
-    if (!kind || !bytes)
+    if (!kind || !bytes || (kind === "whpk" && bytes.length !== PUBLIC_KEY_BYTES))
       throw new TypeError(
         "secret must be the handler's or endpoint's signing_secret (whsec_…) or public_key (whpk_…).",
       );
