@@ -28,8 +28,8 @@ const ANSWER_TIMEOUT_MS = 60_000;
 
 export function originOf(written: string): string {
   const text = written.trim();
-  const isLocal = LOOPBACK.test(text.replace(/(:\d+)?(\/.*)?$/, ""));
-  const url = URL.parse(text.includes("://") ? text : `${isLocal ? "http" : "https"}://${text}`);
+  const isLoopback = LOOPBACK.test(text.replace(/(:\d+)?(\/.*)?$/, ""));
+  const url = URL.parse(text.includes("://") ? text : `${isLoopback ? "http" : "https"}://${text}`);
   if (!url || !/^https?:$/.test(url.protocol)) throw new UsageError(`"${written}" is not a gateway's URL.`);
   if (url.protocol === "http:" && !LOOPBACK.test(url.hostname))
     throw new UsageError(`A key is sent only over https://, or to this machine. Use https://${url.host}.`);
@@ -155,4 +155,17 @@ export class Connection {
 
 export function hasCode(error: unknown, ...codes: RingbackError["code"][]): error is RingbackError {
   return error instanceof RingbackError && codes.includes(error.code);
+}
+
+/** Whether the same request may succeed later. */
+export function mayPass(error: unknown): error is RingbackError {
+  return hasCode(error, "gateway_unreachable", "unavailable", "rate_limited", "internal_error");
+}
+
+/** For a promise's `catch`: gives `fallback` in place of the gateway's `not_found`. */
+export function ifNotFound<Fallback>(fallback: Fallback): (error: unknown) => Fallback {
+  return (error) => {
+    if (hasCode(error, "not_found")) return fallback;
+    throw error;
+  };
 }

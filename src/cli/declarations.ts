@@ -8,7 +8,7 @@ import { faultsUnder, invalidField, Problem } from "../core/problem.ts";
 import { checkShape } from "../core/shape.ts";
 import type { DeclaredStatus } from "../core/statuses.ts";
 import { declaredShape } from "../manifests/declared-shape.ts";
-import { appPath, type Connection, hasCode } from "./connection.ts";
+import { appPath, type Connection, ifNotFound } from "./connection.ts";
 import type { SourceFile } from "./source-file.ts";
 
 /** A declaration with its defaults filled in, as a gateway lists it. */
@@ -140,9 +140,7 @@ export function eventTypesIn(manifest: SourceFile): EventType[] {
 /** A gateway of an earlier release has none, and neither has a limited key, which cannot emit. */
 export async function eventTypesAt(gateway: Connection): Promise<EventType[]> {
   if ((await gateway.me()).callbacks) return [];
-  return gateway
-    .all<EventType>("/v1/event-types")
-    .catch((error) => (hasCode(error, "not_found") ? [] : Promise.reject(error)));
+  return gateway.all<EventType>("/v1/event-types").catch(ifNotFound([]));
 }
 
 function under<Result>(pointer: string, work: () => Result): Result {
@@ -177,9 +175,7 @@ export async function declarationsAt(gateway: Connection, app: string | undefine
 
 /** A gateway of an earlier release has none. */
 function contractsAt(gateway: Connection): Promise<Listed[]> {
-  return gateway
-    .all<Listed>("/v1/contracts")
-    .catch((error) => (hasCode(error, "not_found") ? [] : Promise.reject(error)));
+  return gateway.all<Listed>("/v1/contracts").catch(ifNotFound([]));
 }
 
 /** The platform contracts that an app implements. */

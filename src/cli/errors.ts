@@ -1,3 +1,4 @@
+import { getSystemErrorMap } from "node:util";
 import { Problem } from "../core/problem.ts";
 
 export const EXIT = { failed: 1, unsuccessfulCall: 2, skippedRows: 2, unreachable: 3 } as const;
@@ -50,6 +51,20 @@ export function inFile<Result>(file: string, work: () => Result): Result {
 /** A fault as `file:line: pointer message`. */
 export function placed(given: string, { file = given, line, pointer, message }: Fault): string {
   return `${file}${line ? `:${line}` : ""}: ${pointer ? `${pointer} ` : ""}${message}`;
+}
+
+/** Such as a file that cannot be written. */
+export function isSystemError(error: unknown): error is NodeJS.ErrnoException {
+  return error instanceof Error && "syscall" in error;
+}
+
+/** The system's own words, such as "permission denied", without the code and the call that Node puts around them. */
+export function reasonOf({ errno, message }: NodeJS.ErrnoException): string {
+  return (errno !== undefined && getSystemErrorMap().get(errno)?.[1]) || message;
+}
+
+export function messageOf(error: Error): string {
+  return isSystemError(error) && error.path ? `Cannot use ${error.path}: ${reasonOf(error)}.` : error.message;
 }
 
 export function portError(port: number, { code }: NodeJS.ErrnoException): UsageError {

@@ -1,8 +1,8 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { parseEnv } from "node:util";
 import { decodeFile } from "../manifests/document.ts";
-import { FileError, inFile, UsageError } from "./errors.ts";
+import { FileError, inFile, reasonOf, UsageError } from "./errors.ts";
 
 /** A person's file: UTF-8 or, as Windows tools save it, UTF-16. "-" is the standard input. */
 export function readText(file: string): string {
@@ -14,9 +14,34 @@ function readBytes(file: string): Buffer {
   try {
     return readFileSync(file === "-" ? 0 : file);
   } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    throw new UsageError(code === "ENOENT" ? `There is no file ${file}.` : `Cannot read ${file}: ${message}`);
+    throw unreadable(file, error as NodeJS.ErrnoException);
   }
+}
+
+export function unreadable(file: string, error: NodeJS.ErrnoException): UsageError {
+  return new UsageError(
+    error.code === "ENOENT" ? `There is no file ${file}.` : `Cannot read ${file}: ${reasonOf(error)}.`,
+  );
+}
+
+export function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+export function refuseToReplace(out: string): void {
+  if (existsSync(out)) throw new UsageError(`${out} is there already. Name another file, or replace it with --force.`);
+}
+
+/** For a file that is written beside `out` and then renamed, which would put it in the place of a device or a pipe too. */
+export function checkRenameTarget(out: string, { force }: { force?: boolean }): void {
+  if (out === "" || out.endsWith("/") || (existsSync(out) && !isFile(out)))
+    throw new UsageError("--out must name an ordinary file.");
+  if (!existsSync(dirname(out))) throw new UsageError(`There is no folder ${dirname(out)}.`);
+  if (!force) refuseToReplace(out);
 }
 
 export function readJson<Content>(file: string): Content | undefined {

@@ -1,5 +1,5 @@
 import { RingbackError } from "../../sdk/src/index.ts";
-import { EXIT, FileError, UsageError } from "./errors.ts";
+import { EXIT, FileError, isSystemError, messageOf, UsageError } from "./errors.ts";
 
 let isJson = false;
 
@@ -54,14 +54,9 @@ export function printError(error: unknown): number {
   if (error instanceof FileError)
     fail({ code: error.code, detail: error.message, file: error.file, errors: error.faults }, error.message);
   else if (error instanceof UsageError || isSystemError(error))
-    fail({ code: "usage", detail: error.message }, error.message);
+    fail({ code: "usage", detail: messageOf(error) }, messageOf(error));
   else fail({ code: "internal_error", detail: String(error) }, (error as Error)?.stack ?? String(error));
   return EXIT.failed;
-}
-
-/** Such as a file that cannot be written. Node's message names the cause and the path. */
-function isSystemError(error: unknown): error is Error {
-  return error instanceof Error && "syscall" in error;
 }
 
 function fail(error: object, text: string): void {

@@ -3,7 +3,7 @@ import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import WebSocket from "ws";
 import { RingbackError } from "../../sdk/src/index.ts";
-import { type Connection, hasCode } from "./connection.ts";
+import { type Connection, mayPass } from "./connection.ts";
 import { note } from "./output.ts";
 
 export interface TunnelCall {
@@ -68,11 +68,7 @@ export async function holdTunnel(gateway: Connection, path: string, end: TunnelE
   while (!end.signal?.aborted) {
     const error = await serveUntilClosed(gateway, path, { ...end, onOpen });
     if (end.signal?.aborted) return;
-    if (
-      pauseMs === undefined ||
-      !hasCode(error, "gateway_unreachable", "unavailable", "rate_limited", "internal_error")
-    )
-      throw error;
+    if (pauseMs === undefined || !mayPass(error)) throw error;
     if (pauseMs === FIRST_PAUSE_MS) note(`${error.message} Reconnecting.`);
     await sleep(pauseMs * (0.5 + Math.random()));
     pauseMs = Math.min(MAX_PAUSE_MS, 2 * pauseMs);

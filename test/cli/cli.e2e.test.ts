@@ -327,3 +327,20 @@ test("import names what breaks at its line in a referenced file, and its exit co
     stderr: expect.stringMatching(/bell\.yaml:4: chime\.v1\.1.*\nbell\.yaml:4: toll\.v1\.1/),
   });
 });
+
+test("a file that cannot be used is named in plain words, before anything is sent", async () => {
+  let requests = 0;
+  const port = await listen(createServer((_, response) => response.end(String(++requests))));
+  const { ringback, write } = commandLine({ RINGBACK_URL: `http://127.0.0.1:${port}`, RINGBACK_KEY: "key" });
+  write("plain", "");
+  for (const [args, message] of [
+    [["restore", "none.backup"], "There is no file none.backup."],
+    [["restore", "plain/a"], "Cannot read plain/a: not a directory."],
+    [["backup", "--out", "none/a"], "There is no folder none."],
+    [["backup", "--out", "plain/a"], "Cannot use plain/a.partial: not a directory."],
+    [["export-passkeys", "--out", "none/a"], "There is no folder none."],
+    [["export-passkeys", "--out", ".", "--force"], "--out must name an ordinary file."],
+  ])
+    expect(await ringback(args)).toMatchObject({ code: 1, stderr: `error: ${message}\n` });
+  expect(requests).toBe(0);
+});

@@ -208,3 +208,17 @@ test("an export holds no formula, and imports again with every kind of key", asy
   const last = (await app.portal("POST", `/passkeys/export?cursor=${page.next_cursor}`)).body;
   expect(last).toMatchObject({ items: [{ user_id: "@a;=b\n", max_failed_attempts: 3 }], next_cursor: null });
 });
+
+test("a line is whole wherever the file's chunks end, and a row that is too long is called so", async () => {
+  const file = join(scratchFolder(), "rows");
+  for (let length = 65_532; length <= 65_536; length++) {
+    const written = [`${"x".repeat(length)}\r`, "\r\n", "é\n", `${"y".repeat(200_000)}\r\n`, "z\r"];
+    writeFileSync(file, written.join(""));
+    expect(await Array.fromAsync((await openLines(file))())).toEqual(written);
+  }
+  const header = "activation_id,user_id,activation_status,external_id,device_public_key_base64,counter";
+  writeFileSync(file, `${header}\na,b,3,c,d,0\na,${"b".repeat(1_100_000)},3,c,d,0\n`);
+  await expect(Array.fromAsync(readRows(file, await openLines(file)))).rejects.toThrow(
+    ":3: this row is longer than 1 MB",
+  );
+});

@@ -1,9 +1,10 @@
-import { constants, existsSync, statSync } from "node:fs";
+import { constants } from "node:fs";
 import { type FileHandle, open, rename, rm } from "node:fs/promises";
 import type { BackupPage, Header, Piece } from "../../core/backup/format.ts";
 import { DAY } from "../../core/limits.ts";
 import { type Connection, hasCode } from "../connection.ts";
 import { UsageError } from "../errors.ts";
+import { checkRenameTarget } from "../files.ts";
 import { note, print } from "../output.ts";
 import { appendFrame, type Frame, type Mark, soundFrames, startFile, wholeFrames } from "./file.ts";
 import { megabytes, noteProgress, patiently } from "./patience.ts";
@@ -38,10 +39,7 @@ const STORE_NAMES: Record<Piece["store"], string> = {
 
 /** The file gets its name only when it is whole. */
 export async function backUp(gateway: Connection, { out, log = false, force }: BackupOptions): Promise<void> {
-  if (out === "" || (existsSync(out) && !statSync(out).isFile()))
-    throw new UsageError("--out must name an ordinary file.");
-  if (!force && existsSync(out))
-    throw new UsageError(`${out} is there already. Name another file, or replace it with --force.`);
+  checkRenameTarget(out, { force });
   const partial = `${out}.partial`;
   const file = await open(partial, constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW, 0o600);
   try {

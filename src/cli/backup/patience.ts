@@ -1,28 +1,28 @@
 // What both commands need for work of many requests: retries, and a word on how far it has come.
 import { setTimeout as sleep } from "node:timers/promises";
 import { MINUTE, SECOND } from "../../core/limits.ts";
-import { hasCode } from "../connection.ts";
+import { mayPass } from "../connection.ts";
 import { note } from "../output.ts";
 
 /** Objects run their old code for up to five minutes after a deploy. */
 const WAIT_FOR_ROLLOUT_MS = 6 * MINUTE;
 const WAIT_FOR_OTHERS_MS = 5 * SECOND;
+const FIRST_PAUSE_MS = 250;
+const MAX_PAUSE_MS = 15 * SECOND;
 
 /** Sends a request again after a passing failure. It must be safe to repeat. */
 export async function patiently<Result>(send: () => Promise<Result>): Promise<Result> {
-  for (
-    let [waitedMs, pauseMs] = [0, 250];
-    ;
-    [waitedMs, pauseMs] = [waitedMs + pauseMs, Math.min(2 * pauseMs, 15 * SECOND)]
-  ) {
+  let waitedMs = 0;
+  for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
     try {
       return await send();
     } catch (error) {
-      if (!hasCode(error, "unavailable", "rate_limited", "internal_error", "gateway_unreachable")) throw error;
+      if (!mayPass(error)) throw error;
       const { detail } = error.problem;
       if (waitedMs >= (detail.includes("rolled out") ? WAIT_FOR_ROLLOUT_MS : WAIT_FOR_OTHERS_MS)) throw error;
       if (pauseMs >= SECOND) note(`${detail} Waiting ${pauseMs / SECOND} s…`);
       await sleep(pauseMs);
+      waitedMs += pauseMs;
     }
   }
 }

@@ -2,13 +2,14 @@ import { type FileHandle, open } from "node:fs/promises";
 import type { Header } from "../../core/backup/format.ts";
 import { type Connection, withQuery } from "../connection.ts";
 import { UsageError } from "../errors.ts";
+import { unreadable } from "../files.ts";
 import { note, print } from "../output.ts";
 import type { Opening } from "./backup.ts";
 import { wholeFrames } from "./file.ts";
 import { megabytes, noteProgress, patiently } from "./patience.ts";
 
 export async function restore(gateway: Connection, path: string): Promise<void> {
-  const file = await open(path);
+  const file = await open(path).catch((error) => Promise.reject(unreadable(path, error)));
   try {
     if (!(await file.stat()).isFile()) throw new UsageError(`${path} is not an ordinary file.`);
     const { header, log, pages } = await check(file, path);

@@ -93,6 +93,8 @@ export function addApply(program: Command): void {
       ),
     )
     .action(async (file: string, options: ImportOptions & { soap?: SoapVersion }) => {
+      if (!/^\d{1,6}\.\d{1,6}$/.test(options.asVersion ?? "1.0"))
+        throw new UsageError("--as-version must be major.minor, such as 1.0.");
       // Loaded here, so that the other commands start without the converters.
       if (isXmlFile(file)) return (await import("../wsdl/import.ts")).importWsdl(file, options);
       if (options.soap) throw new UsageError(`--soap is for a WSDL, and ${file} is none.`);

@@ -9,7 +9,7 @@ import { type Connection, type ConnectionOptions, connect, withConnectionOptions
 import { EXIT, UsageError } from "../errors.ts";
 import { note, print, printDocument, withProgress } from "../output.ts";
 import { clientOf, indented, itemTexts, memberText, waitAndPrint } from "../transactions.ts";
-import { examples, wholeNumber } from "./options.ts";
+import { examples, wholeNumber, withWaitOptions } from "./options.ts";
 import { readPayload } from "./payload.ts";
 
 export interface SendOptions extends ConnectionOptions {
@@ -37,12 +37,6 @@ function parseMetadata(text: string): string {
   if (document instanceof MalformedJson) throw new InvalidArgumentError(`It is not valid JSON (${document.message}).`);
   if (!isObject(document.value)) throw new InvalidArgumentError("It must be a JSON object.");
   return text;
-}
-
-export function withWaitOptions(command: Command): Command {
-  return command
-    .option("--wait", "wait until it has finished, and show how")
-    .option("--timeout <seconds>", "how long --wait waits", wholeNumber(1, 86_400), 300);
 }
 
 export function withSendOptions(command: Command): Command {

@@ -1,9 +1,7 @@
-import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { PLATFORM_CODE } from "../../core/cti.ts";
 import { appPath, type ConnectionOptions, connect, hasCode, withConnectionOptions, withQuery } from "../connection.ts";
-import { UsageError } from "../errors.ts";
-import { writeText } from "../files.ts";
+import { refuseToReplace, writeText } from "../files.ts";
 import { exportByPages, inLines } from "../import/large-export.ts";
 import { APP_OPTION, chooseApp, withoutVariables } from "../manifest.ts";
 import { print, printDocument, withProgress } from "../output.ts";
@@ -40,8 +38,7 @@ export function addExport(program: Command): void {
       examples("ringback export --app acme.shop --out ringback.yaml", "ringback export --openapi --format json"),
     )
     .action(async ({ out, ...options }: Options) => {
-      if (out !== undefined && !options.force && existsSync(out))
-        throw new UsageError(`${out} is there already. Name another file, or replace it with --force.`);
+      if (out !== undefined && !options.force) refuseToReplace(out);
       const gateway = connect(options);
       const { eventTypes, contracts = options.app === PLATFORM_CODE && !options.openapi } = options;
       const app = eventTypes || contracts ? undefined : await chooseApp(gateway, options.app);

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
+import { tenantPath } from "../../../sdk/src/webhooks/paths.ts";
 import { stringifyWith } from "../../core/json/json.ts";
 import { PLATFORM_TENANT, tenantIdOf } from "../../core/tenant-id.ts";
-import { type Connection, type ConnectionOptions, connect, hasCode, withConnectionOptions } from "../connection.ts";
+import { type ConnectionOptions, connect, ifNotFound, withConnectionOptions } from "../connection.ts";
 import { chooseApp } from "../manifest.ts";
 import { note, print } from "../output.ts";
 import { examples } from "./options.ts";
@@ -19,12 +20,6 @@ interface Installation {
   scopes: string[];
   missing_scopes: string[];
   vendor_tenant_id?: string | null;
-}
-
-function findInstallation(gateway: Connection, path: string): Promise<Installation | undefined> {
-  return gateway
-    .json<Installation>("GET", path)
-    .catch((error) => (hasCode(error, "not_found") ? undefined : Promise.reject(error)));
 }
 
 export function addInstall(program: Command): void {
@@ -54,8 +49,8 @@ export function addInstall(program: Command): void {
       const gateway = connect(options);
       const app = await chooseApp(gateway, named);
       const tenant = options.tenant ?? (await gateway.me()).tenant_id ?? "platform";
-      const path = `/v1/tenants/${encodeURIComponent(tenant)}/apps/${app}`;
-      const before = await findInstallation(gateway, path);
+      const path = tenantPath(tenant, "apps", app);
+      const before = await gateway.json<Installation>("GET", path).catch(ifNotFound(undefined));
       const scopes = before ? [...before.scopes, ...(scope ?? before.missing_scopes)] : scope;
       const keepsCredentials = before && (identity ?? secrets ?? extra) === undefined;
       const after = await (keepsCredentials

@@ -4,7 +4,7 @@ import {
   type Connection,
   type ConnectionOptions,
   connect,
-  hasCode,
+  mayPass,
   type Query,
   withConnectionOptions,
 } from "../connection.ts";
@@ -152,7 +152,7 @@ export function addLogs(program: Command): void {
             if ((status?.includes(entry.transaction.status) ?? true) && !shown.has(keyOf(entry))) show(entry);
           isDown = false;
         } catch (error) {
-          if (!hasCode(error, "gateway_unreachable", "unavailable", "rate_limited", "internal_error")) throw error;
+          if (!mayPass(error)) throw error;
           if (!isDown) note(`${error.message} Trying again.`);
           isDown = true;
         }

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
@@ -13,6 +13,12 @@ export function wholeNumber(min: number, max: number): (text: string) => number 
     if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
     throw new InvalidArgumentError(`It must be a number from ${min} to ${max}.`);
   };
+}
+
+export function withWaitOptions(command: Command): Command {
+  return command
+    .option("--wait", "wait until it has finished, and show how")
+    .option("--timeout <seconds>", "how long --wait waits", wholeNumber(1, 86_400), 300);
 }
 
 export const parsePort: (text: string) => number = wholeNumber(0, 65_535);

@@ -4,9 +4,8 @@ import { EXIT, UsageError } from "../errors.ts";
 import { chooseApp } from "../manifest.ts";
 import { note, print, printError, withProgress } from "../output.ts";
 import { waitAndPrint } from "../transactions.ts";
-import { withWaitOptions } from "./call.ts";
 import { type FilterOptions, filterOf, hasFilter, withFilterOptions } from "./logs.ts";
-import { examples } from "./options.ts";
+import { examples, withWaitOptions } from "./options.ts";
 
 interface Options extends FilterOptions {
   failed?: boolean;

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { isObject } from "../../core/json/json.ts";
 import { appPath, type Connection, type ConnectionOptions, connect, withConnectionOptions } from "../connection.ts";
 import { implementedAt } from "../declarations.ts";
-import { UsageError } from "../errors.ts";
+import { EXIT, UsageError } from "../errors.ts";
 import { APP_OPTION, chooseApp } from "../manifest.ts";
 import { print } from "../output.ts";
 import type { Check } from "../verify/verification.ts";
@@ -98,7 +98,7 @@ async function verify(names: string[], options: Options): Promise<void> {
     { app, ok, passed, failed, skipped },
     `${app}: ${passed} passed, ${failed} failed, ${skipped} skipped.${failed === 0 && !ok ? " Nothing was verified." : ""}`,
   );
-  if (!ok) process.exitCode = 1;
+  if (!ok) process.exitCode = EXIT.failed;
 }
 
 function parseUuid(text: string): string {

@@ -43,10 +43,7 @@ export function deploymentSettings({ name: given, domain, config }: ConfigOption
     throw new UsageError(`The name "${name}" must have 3 to 40 of a-z, 0-9 and "-".`);
   // The stores are named after the Worker, so that two deployments in one account share nothing.
   const renamed: Config = JSON.parse(
-    JSON.stringify(base).replace(
-      /"(database_name|bucket_name|queue)":"ringback\b/g,
-      `"$1":"${given ?? own.name ?? "ringback"}`,
-    ),
+    JSON.stringify(base).replace(/"(database_name|bucket_name|queue)":"ringback\b/g, `"$1":"${name}`),
   );
   const routes = domain === undefined ? {} : { routes: [{ pattern: domain, custom_domain: true }] };
   const merged = { ...mergeOwn(renamed, own, file), ...routes, name };

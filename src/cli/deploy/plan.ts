@@ -1,10 +1,10 @@
+import { isObject } from "../../core/json/json.ts";
 import { type Config, deliveriesQueue } from "./config.ts";
 import { hasLogs } from "./kept.ts";
-import { isTable } from "./merge.ts";
 
 function bindingsIn(value: unknown): string[] {
   if (Array.isArray(value)) return value.flatMap(bindingsIn);
-  if (!isTable(value)) return [];
+  if (!isObject(value)) return [];
   return typeof value.binding === "string" ? [value.binding] : Object.values(value).flatMap(bindingsIn);
 }
 

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { isTable } from "./merge.ts";
+import { isObject } from "../../core/json/json.ts";
 import { wranglerFile } from "./wrangler.ts";
 
 interface Schema {
@@ -26,7 +26,7 @@ export function unknownKeys(settings: object): string[] {
       return value.flatMap((entry, index) => check(entry, items, `${path}[${index}]`));
     }
     const tables = forms.filter((form) => form.properties);
-    if (!isTable(value) || tables.length === 0) return [];
+    if (!isObject(value) || tables.length === 0) return [];
     const known = tables.flatMap((form) => Object.keys(form.properties ?? {}));
     return Object.entries(value).flatMap(([key, member]) => {
       const place = path ? `${path}.${key}` : key;

@@ -40,8 +40,6 @@ export async function importDocument(file: string, options: ImportOptions): Prom
   if (options.eventTypes && options.app !== undefined)
     throw new UsageError("Event types are the platform's, so leave out --app.");
   if (options.force && !options.eventTypes) throw new UsageError("--force is for --event-types.");
-  if (!/^\d{1,6}\.\d{1,6}$/.test(options.asVersion ?? "1.0"))
-    throw new UsageError("--as-version must be major.minor, such as 1.0.");
   const source = new OpenApiFile(file);
   await readWhole(source, options.verbose);
   const gateway = connect(options);

@@ -1,7 +1,7 @@
 import { completeDeclaration, type DeclarationInput, type DeclaredContract } from "../../callbacks/declaration.ts";
 import { versionIn } from "../../callbacks/short-ids.ts";
 import { canonical } from "../../schema/equality.ts";
-import { type Connection, hasCode } from "../connection.ts";
+import { type Connection, ifNotFound } from "../connection.ts";
 import { declarationsPath } from "./owner.ts";
 
 /** Examples are no part of a contract. */
@@ -16,7 +16,7 @@ export async function publishedIn(
 ): Promise<(input: DeclarationInput) => "same" | "changed" | undefined> {
   const stored = await gateway
     .all<DeclaredContract & { id: string; state: string }>(declarationsPath(app))
-    .catch((error) => (hasCode(error, "not_found") ? [] : Promise.reject(error)));
+    .catch(ifNotFound([]));
   const published = new Map(stored.filter(({ state }) => state !== "draft").map((one) => [one.id, one]));
   const wholeIds = new Map(stored.map(({ id }) => [versionIn(id), id]));
   return (input) => {

@@ -1,5 +1,5 @@
 import { PLATFORM_CODE } from "../../core/cti.ts";
-import { appPath, type Connection, hasCode, isLocal } from "../connection.ts";
+import { appPath, type Connection, hasCode, ifNotFound, isLocal } from "../connection.ts";
 import { UsageError } from "../errors.ts";
 import { note } from "../output.ts";
 import type { Applied, Sender } from "./send.ts";
@@ -22,10 +22,7 @@ export async function applyToApp(
 }
 
 function exists(gateway: Connection, path: string): Promise<boolean> {
-  return gateway.json("GET", path).then(
-    () => true,
-    (error) => (hasCode(error, "not_found") ? false : Promise.reject(error)),
-  );
+  return gateway.json("GET", path).then(() => true, ifNotFound(false));
 }
 
 /** A slug is never used again, so beyond this machine it must be asked for, and `check` must pass first. Gives the new keys. */

@@ -1,8 +1,7 @@
-import { existsSync } from "node:fs";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { examples } from "../commands/options.ts";
 import { type ConnectionOptions, connect, withConnectionOptions } from "../connection.ts";
-import { UsageError } from "../errors.ts";
+import { checkRenameTarget } from "../files.ts";
 import { APP_OPTION, chooseApp } from "../manifest.ts";
 import type { ImportOptions } from "./import.ts";
 import { DATE_ORDERS, isTimeZone } from "./times.ts";
@@ -63,8 +62,7 @@ export function addExportPasskeys(program: Command): void {
     .option("--force", "replace that file")
     .addHelpText("after", examples("ringback export-passkeys --app acme.bank --out passkeys.csv"))
     .action(async ({ out, ...options }: Options & { format?: string; out?: string; force?: boolean }) => {
-      if (out !== undefined && !options.force && existsSync(out))
-        throw new UsageError(`${out} is there already. Name another file, or replace it with --force.`);
+      if (out !== undefined) checkRenameTarget(out, options);
       const gateway = connect(options);
       const format = options.format ?? ((out ? /\.json$/i.test(out) : program.opts().json) ? "json" : "csv");
       const { exportPasskeys } = await import("./export.ts");

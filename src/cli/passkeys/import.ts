@@ -1,12 +1,13 @@
 import { KIB, SECOND } from "../../core/limits.ts";
 import { appPath, type Connection } from "../connection.ts";
-import { EXIT, placed } from "../errors.ts";
+import { EXIT } from "../errors.ts";
 import { note, print, withProgress } from "../output.ts";
 import { type CellSettings, isMobileToken, toApiRow, valueIn } from "./cells.ts";
 import { type FileRow, RowFault } from "./columns.ts";
 import { openLines } from "./lines.ts";
 import { readRows } from "./read-rows.ts";
 import { survey } from "./survey.ts";
+import { Tally } from "./tally.ts";
 
 export interface ImportOptions extends Omit<CellSettings, "onAssumedUtc"> {
   application?: string;
@@ -45,25 +46,7 @@ export async function importPasskeys(
     isUtcAssumed = true;
   };
   const settings: CellSettings = { ...options, dateOrder, onAssumedUtc };
-  const counts = {
-    added: 0,
-    updated: 0,
-    unchanged: 0,
-    skipped: 0,
-    unfinished: 0,
-    mobile_tokens: 0,
-    other_applications: 0,
-  };
-
-  function record({ line, cells }: FileRow, outcome: keyof typeof counts, reason?: string): void {
-    counts[outcome]++;
-    if (!reason) return;
-    // In a row whose cells have slipped, this one could hold a secret.
-    const id = /^[\w-]{1,37}$/.exec(valueIn(cells, "activation_id"))?.[0] ?? null;
-    const verb = outcome === "skipped" || outcome === "unfinished" ? "skipped" : "kept";
-    const message = `${verb} ${id ?? "a row"}: ${reason}`;
-    print({ line, activation_id: id, outcome, reason }, placed(file, { line, pointer: "", message }));
-  }
+  const tally = new Tally(file);
 
   let batch: { row: FileRow; json: string }[] = [];
   let batchBytes = 0;
@@ -78,28 +61,12 @@ export async function importPasskeys(
       });
     for (const [index, { row }] of batch.entries()) {
       const { outcome, reason } = results[index] as Result;
-      record(row, outcome, reason);
+      tally.record(row, outcome, reason);
     }
     [batch, batchBytes] = [[], 0];
   }
 
-  // Across batches, so that a dry run finds the doubles too.
   const firstLines = new Map<string, number>();
-  function prepare(row: FileRow): string | undefined {
-    if (row.fault) throw new RowFault(row.fault);
-    const apiRow = toApiRow(row.cells, settings);
-    if (!apiRow) return undefined;
-    const json = JSON.stringify(apiRow);
-    if (json.length > 64 * KIB) throw new RowFault("it is larger than 64 KiB");
-    for (const column of ["activation_id", "external_id"] as const) {
-      if (!apiRow[column]) continue;
-      const earlier = firstLines.get(`${column}${apiRow[column]}`);
-      if (earlier) throw new RowFault(`a row on line ${earlier} has the same ${column}`);
-      firstLines.set(`${column}${apiRow[column]}`, row.line);
-    }
-    return json;
-  }
-
   let [done, shownAt] = [0, Date.now()];
   for await (const row of readRows(file, lines)) {
     if (Date.now() - shownAt > PROGRESS_MS) {
@@ -107,17 +74,17 @@ export async function importPasskeys(
       shownAt = Date.now();
     }
     done++;
-    if (!row.fault && isMobileToken(row.cells)) record(row, "mobile_tokens");
+    if (!row.fault && isMobileToken(row.cells)) tally.record(row, "mobile_tokens");
     else if (!row.fault && application !== undefined && valueIn(row.cells, "application_id") !== application)
-      record(row, "other_applications");
+      tally.record(row, "other_applications");
     else {
       let json: string | undefined;
       try {
-        json = prepare(row);
-        if (!json) record(row, "unfinished", "its registration was never finished");
+        json = prepare(row, settings, firstLines);
+        if (!json) tally.record(row, "unfinished", "its registration was never finished");
       } catch (error) {
         if (!(error instanceof RowFault)) throw error;
-        record(row, "skipped", error.message);
+        tally.record(row, "skipped", error.message);
       }
       if (!json) continue;
       batch.push({ row, json });
@@ -127,17 +94,25 @@ export async function importPasskeys(
   }
   await send();
 
-  const { added, updated, unchanged, skipped, unfinished, mobile_tokens, other_applications } = counts;
-  const leftOut = [
-    mobile_tokens && `mobile tokens: ${mobile_tokens}`,
-    unfinished && `unfinished registrations: ${unfinished}`,
-    other_applications && `passkeys of other applications: ${other_applications}`,
-  ].filter(Boolean);
-  const summary = [
-    `${app}: ${added} added, ${updated} updated, ${unchanged} unchanged, ${skipped} skipped.`,
-    leftOut.length > 0 && `Left out: ${leftOut.join(", ")}.`,
-    dryRun && "This was a dry run: nothing was changed.",
-  ];
-  print({ app, dry_run: dryRun, rows, ...counts }, summary.filter(Boolean).join("\n"));
-  if (skipped > 0) process.exitCode = EXIT.skippedRows;
+  print({ app, dry_run: dryRun, rows, ...tally.counts }, tally.summary(app, dryRun));
+  if (tally.counts.skipped > 0) process.exitCode = EXIT.skippedRows;
+}
+
+/**
+ * A row as the JSON to send. `firstLines` has the line of each id so far: it spans the batches, so that a dry run finds
+ * the doubles too.
+ */
+function prepare(row: FileRow, settings: CellSettings, firstLines: Map<string, number>): string | undefined {
+  if (row.fault) throw new RowFault(row.fault);
+  const apiRow = toApiRow(row.cells, settings);
+  if (!apiRow) return undefined;
+  const json = JSON.stringify(apiRow);
+  if (json.length > 64 * KIB) throw new RowFault("it is larger than 64 KiB");
+  for (const column of ["activation_id", "external_id"] as const) {
+    if (!apiRow[column]) continue;
+    const earlier = firstLines.get(`${column}${apiRow[column]}`);
+    if (earlier) throw new RowFault(`a row on line ${earlier} has the same ${column}`);
+    firstLines.set(`${column}${apiRow[column]}`, row.line);
+  }
+  return json;
 }

@@ -16,27 +16,23 @@ export async function openLines(file: string, encoding?: string): Promise<Lines>
   const piped = stats?.isFile() ? undefined : await buffer(stats ? createReadStream(file) : process.stdin);
   return async function* () {
     let decode: ((chunk?: Buffer) => string) | undefined;
-    let rest = "";
+    let line = "";
+    // A CR at the end of a chunk may be the first half of a CRLF.
+    let heldBack = "";
     for await (const chunk of piped ? [piped] : createReadStream(file)) {
       decode ??= decoderFor(file, chunk, encoding);
-      // Only the new text is searched, since a JSON file may be one line.
-      const text = decode(chunk);
-      const heldBack = rest.endsWith("\r") ? "\r" : "";
-      if (heldBack) rest = rest.slice(0, -1);
-      for (const part of (heldBack + text).split(/(?<=\n|\r(?!\n))/)) {
-        if (rest.endsWith("\r")) {
-          yield rest;
-          rest = "";
-        }
-        if (!part.endsWith("\n")) rest += part;
-        else {
-          yield rest + part;
-          rest = "";
-        }
+      const text = heldBack + decode(chunk);
+      heldBack = text.endsWith("\r") ? "\r" : "";
+      for (const part of text.slice(0, text.length - heldBack.length).split(/(?<=\n|\r(?!\n))/)) {
+        // A JSON file may be one line, and each look into the unfinished line would copy all of it.
+        line += part;
+        if (!part.endsWith("\n") && !part.endsWith("\r")) continue;
+        yield line;
+        line = "";
       }
     }
-    rest += decode?.() ?? "";
-    if (rest) yield rest;
+    line += heldBack + (decode?.() ?? "");
+    if (line) yield line;
   };
 }
 

@@ -4,6 +4,7 @@ import { type Cells, CHATTER, CSV_VERSION, columnNamed, type FileRow, REQUIRED }
 import { fileFault, type Lines } from "./lines.ts";
 
 const DELIMITERS = [",", ";", "\t", "|"];
+const MAX_ROW_MB = 1;
 const NULL = /^(\(null\)|\\N|\[NULL\]|<null>)$/;
 
 /** The delimiter, if this line is the header. */
@@ -34,7 +35,7 @@ export async function* readCsv(
     relax_column_count: true,
     relax_quotes: true,
     ltrim: isPadded,
-    max_record_size: 1_000_000,
+    max_record_size: MAX_ROW_MB * 1e6,
     // Counted as they are parsed, so that an error has its line even while earlier rows wait in the stream.
     on_record: (values) => {
       const line = next;
@@ -64,7 +65,11 @@ export async function* readCsv(
   } catch (error) {
     // The library's message quotes the row, which may hold the server's private key.
     if (!(error instanceof CsvError)) throw error;
-    throw fileFault(file, next, "this row is not valid CSV: a quote is not closed, or the file is cut short");
+    const why =
+      error.code === "CSV_MAX_RECORD_SIZE"
+        ? `is longer than ${MAX_ROW_MB} MB, or a quote in it is not closed`
+        : "is not valid CSV: a quote is not closed, or the file is cut short";
+    throw fileFault(file, next, `this row ${why}`);
   }
 }
 

@@ -1,6 +1,5 @@
 // Finds what a reference names, in its own file or in one beside it.
 
-import { statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { decodePercents } from "../../core/bytes.ts";
@@ -9,6 +8,7 @@ import { memberOf } from "../../core/json/member.ts";
 import { keysOf } from "../../core/json/pointer.ts";
 import { MIB } from "../../core/limits.ts";
 import { pointerTo, quote } from "../../core/problem.ts";
+import { isFile } from "../files.ts";
 import { note } from "../output.ts";
 import { SourceFile } from "../source-file.ts";
 
@@ -165,12 +165,4 @@ export class Files {
 function relativePath(path: string, base: string): string {
   const folder = base.slice(0, base.lastIndexOf("/") + 1);
   return /^https?:/.test(folder) && path.startsWith(folder) ? path.slice(folder.length) : path;
-}
-
-function isFile(name: string): boolean {
-  try {
-    return statSync(name).isFile();
-  } catch {
-    return false;
-  }
 }

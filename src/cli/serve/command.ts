@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { isAddress, isNetwork } from "../../core/http/networks.ts";
 import { examples, parsePort } from "../commands/options.ts";
-import { EXIT } from "../errors.ts";
+import { EXIT, messageOf } from "../errors.ts";
 import { log } from "./log.ts";
 import type { ServeOptions } from "./run.ts";
 
@@ -38,7 +38,7 @@ export function addServe(program: Command): void {
       try {
         await (await import("./run.ts")).runServer(options);
       } catch (error) {
-        log("error", "failed", { message: (error as Error).message });
+        log("error", "failed", { message: messageOf(error as Error) });
         process.exitCode = EXIT.failed;
       }
     });

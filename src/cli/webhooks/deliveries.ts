@@ -1,8 +1,7 @@
 import { type Command, Option } from "commander";
 import type { Accepted, Delivery } from "../../../sdk/src/index.ts";
 import { tenantPath } from "../../../sdk/src/webhooks/paths.ts";
-import { withWaitOptions } from "../commands/call.ts";
-import { examples, parseTime, wholeNumber } from "../commands/options.ts";
+import { examples, parseTime, wholeNumber, withWaitOptions } from "../commands/options.ts";
 import { withQuery } from "../connection.ts";
 import { EXIT } from "../errors.ts";
 import { note, print, withProgress } from "../output.ts";

@@ -2,9 +2,10 @@ import { RingbackError } from "../../../sdk/src/index.ts";
 import { PLATFORM_CODE } from "../../core/cti.ts";
 import type { JsonObject } from "../../core/json/json.ts";
 import type { SoapVersion } from "../../schema/soap/write.ts";
-import { type Connection, connect, hasCode } from "../connection.ts";
+import { type Connection, connect, ifNotFound } from "../connection.ts";
 import { type Fault, FileError, UsageError } from "../errors.ts";
 import type { ImportOptions } from "../import/openapi.ts";
+import { indexOf } from "../import/origins.ts";
 import { chooseOwner, declarationsPath, manifestOf } from "../import/owner.ts";
 import { applyToApp } from "../import/register.ts";
 import { noteFaults, report } from "../import/report.ts";
@@ -23,7 +24,6 @@ const REMEDIES: Record<string, string> = {
 export async function importWsdl(file: string, options: WsdlImportOptions): Promise<void> {
   if (options.eventTypes || options.force) throw new UsageError("A WSDL has no event types.");
   const { asVersion: version = "1.0", only, verbose } = options;
-  if (!/^\d{1,6}\.\d{1,6}$/.test(version)) throw new UsageError("--as-version must be major.minor, such as 1.0.");
   const gateway = connect(options);
   const app = await chooseOwner(gateway, options);
   const unmatched = new Set(only);
@@ -91,14 +91,12 @@ export async function importWsdl(file: string, options: WsdlImportOptions): Prom
 }
 
 async function storedCallbacks(gateway: Connection, app: string): Promise<Map<unknown, JsonObject>> {
-  const listed = await gateway
-    .all<JsonObject>(declarationsPath(app))
-    .catch((error) => (hasCode(error, "not_found") ? [] : Promise.reject(error)));
+  const listed = await gateway.all<JsonObject>(declarationsPath(app)).catch(ifNotFound([]));
   return new Map(listed.map(({ built_in: _, implemented_by: _apps, ...callback }) => [callback.id, callback]));
 }
 
-function operationAt(operations: Operation[], { pointer }: Fault): Operation | undefined {
-  return operations[Number(/^\/(?:callbacks|contracts)\/(\d+)/.exec(pointer)?.[1])];
+function operationAt(operations: Operation[], fault: Fault): Operation | undefined {
+  return operations[indexOf(fault)];
 }
 
 /** A fault of the manifest that was sent, at its operation. Its own line is of an XSD that the user has not seen. */

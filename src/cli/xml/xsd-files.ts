@@ -7,6 +7,7 @@ import type { XsdBundle } from "../../schema/xml/link.ts";
 import { edited, resolveName, type Span, scanXml } from "../../schema/xml/scan.ts";
 import { decodeXml, hasDoctype, UnreadableXml } from "../../schema/xml/text.ts";
 import { FileError, UsageError } from "../errors.ts";
+import { isFile } from "../files.ts";
 
 const MAX_FILE_BYTES = 20 * MIB;
 /** A larger bundle goes without its annotations and indentation, which are most of a schema such as UBL's. */
@@ -73,14 +74,6 @@ export function bundleXsd(
     const { file: name, line, message } = error;
     if (name === undefined) throw new FileError(file, [{ line: lineOf(line), pointer: "", message }]);
     throw new FileError(pathOf(name) ?? name, [{ line, pointer: "", message }]);
-  }
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
   }
 }
 
