@@ -8,7 +8,7 @@ import type { Setup } from "./setup.ts";
 export const PARCEL_PATH = "/parcel";
 
 const RATE = {
-  id: "cti.a.p.acgw.callback.v1.0~a.p.rate.v1.0",
+  id: "a.p.rate.v1",
   name: "Rate",
   description: "What it costs to ship a parcel.",
   request: {

@@ -11,7 +11,6 @@ const FIRST_ROUNDS = 12;
 const LATER_ROUNDS = 180;
 const ROUND_MS = 5000;
 
-const cti = (name: string): string => `cti.a.p.acgw.callback.v1.0~pg.${name}.v1.0`;
 const order = {
   type: "object",
   required: ["order"],
@@ -20,7 +19,7 @@ const order = {
 
 const BILLING = [
   {
-    id: cti("billing.create_invoice"),
+    id: "pg.billing.create_invoice.v1",
     name: "Create invoice",
     events: ["order.created"],
     request: { schema: order },
@@ -29,12 +28,12 @@ const BILLING = [
     ],
     retry: { max_attempts: 20, initial_backoff_ms: 2000, multiplier: 4, max_backoff_ms: 600_000 },
   },
-  { id: cti("billing.charge_card"), name: "Charge card", request: { schema: order } },
+  { id: "pg.billing.charge_card.v1", name: "Charge card", request: { schema: order } },
 ];
 
 const MAIL = [
   {
-    id: cti("mail.send_receipt"),
+    id: "pg.mail.send_receipt.v1",
     name: "Send receipt",
     events: ["order.created"],
     request: { schema: order },

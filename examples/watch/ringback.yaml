@@ -1,7 +1,7 @@
 # A second vendor's app. It needs the scope alerts:write, and a share of pg.jump's read_users.
 app: acme.watch
 callbacks:
-  - id: cti.a.p.acgw.callback.v1.0~acme.watch.on_alert.v1.0
+  - id: acme.watch.on_alert.v1
     name: Find who should hear of an alert
     events: [alert.created]
     request:
