@@ -1,5 +1,6 @@
 // Callers' certificates in real handshakes with nginx, set up as the docs say. Every server is the test's own, on loopback.
-import { execFile, execFileSync, spawn, spawnSync } from "node:child_process";
+
+import { execFile, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
@@ -13,6 +14,7 @@ import { WebSocket } from "ws";
 import { Ringback } from "../../sdk/src/index.ts";
 import { claimPort } from "../../src/cli/local/gateway.ts";
 import { eventually, expectProblem, testApi } from "../support/api.ts";
+import { hasPrograms } from "../support/machine.ts";
 import { e2e, inspect, signedIn } from "../support/portal.ts";
 
 vi.setConfig({ testTimeout: 90_000, hookTimeout: 120_000 });
@@ -54,7 +56,7 @@ afterAll(async () => {
   rmSync(folder, { recursive: true, force: true });
 });
 
-describe.skipIf(spawnSync("nginx", ["-V"]).error)("behind nginx", () => {
+describe.skipIf(!hasPrograms("nginx"))("behind nginx", () => {
   let direct, url, ca, app, operator;
 
   async function newCaller(name) {

@@ -1,5 +1,6 @@
 // `ringback serve` as its operator runs it. Every address here is on loopback, and every server is the test's own.
-import { execFileSync, spawn, spawnSync } from "node:child_process";
+
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import http from "node:http";
@@ -11,13 +12,13 @@ import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { claimPort, startGateway } from "../../src/cli/local/gateway.ts";
+import { hasPrograms } from "../support/machine.ts";
 
 vi.setConfig({ testTimeout: 120_000, hookTimeout: 120_000 });
 
 const [KEY, MASTER] = ["the-key-of-this-operator", "the master key of this throwaway gateway"];
 const folder = mkdtempSync(join(tmpdir(), "ringback-"));
 const file = (name) => join(folder, name);
-const has = (tool) => !spawnSync(tool, ["-V"]).error;
 const until = (check) => vi.waitFor(check, { timeout: 45_000, interval: 50 });
 const children = [];
 const secrets = { RINGBACK_ADMIN_TOKEN: KEY, RINGBACK_MASTER_KEY_FILE: file("master") };
@@ -159,7 +160,7 @@ describe("a running gateway", () => {
     expect(tenantServer.bodies).toHaveLength(2);
   });
 
-  test.skipIf(!has("ss"))("opens one port, with none of Miniflare's routes", async () => {
+  test.skipIf(!hasPrograms("ss"))("opens one port, with none of Miniflare's routes", async () => {
     const own = new RegExp(`pid=(${gateway.child.pid}|${gateway.workerd}),`);
     const sockets = execFileSync("ss", ["-Hltunp"], { encoding: "utf8", stdio: "pipe" })
       .split("\n")
@@ -183,7 +184,7 @@ describe("a running gateway", () => {
     expect(await isLimited(gateway.url, claims)).toBe(false);
   });
 
-  test.skipIf(!has("nginx"))("works behind nginx with TLS, configured as the docs say", async () => {
+  test.skipIf(!hasPrograms("nginx"))("works behind nginx with TLS, configured as the docs say", async () => {
     const subject = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1";
     execFileSync("openssl", `req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem ${subject}`.split(" "), {
       cwd: folder,

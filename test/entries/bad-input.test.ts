@@ -10,7 +10,7 @@ import { compareSchemas } from "../../src/schema/compare/compare.ts";
 import { compileSchema } from "../../src/schema/compile.ts";
 import { payloadRule } from "../../src/schema/payload-rule.ts";
 import { SchemaError } from "../../src/schema/schema-error.ts";
-import { badText, badValue, mangled, nearlyValid } from "../support/bad-input.ts";
+import { badText, badValue, mangled, nearlyValid } from "../support/clients/bad-input.ts";
 import { api, newApp, OPERATOR, ok, PUBLIC_URL, unique } from "../support/gateway.ts";
 import { randomSchema } from "../support/random-schemas.ts";
 import { openSocket } from "../support/socket.ts";

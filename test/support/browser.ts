@@ -1,13 +1,10 @@
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { chromium } from "playwright-core";
 import { onTestFinished } from "vitest";
+import { findProgram } from "./machine.ts";
 
-export const chromiumPath =
-  process.env.RINGBACK_CHROMIUM ??
-  process.env.PATH.split(delimiter)
-    .flatMap((folder) => ["chromium", "google-chrome"].map((name) => join(folder, name)))
-    .find(existsSync);
+export const chromiumPath = process.env.RINGBACK_CHROMIUM ?? findProgram("chromium") ?? findProgram("google-chrome");
 
 /** `errors` gathers what the page's console reports. */
 function watched(page) {

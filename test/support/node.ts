@@ -1,7 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
@@ -12,6 +11,7 @@ import { BUNDLE, bundledModules } from "./bundle.ts";
 import { startHandlerServer } from "./handler-server.ts";
 
 export * from "./api.ts";
+export * from "./machine.ts";
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "ringback-"));
@@ -103,11 +103,4 @@ export async function listen(server) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
   return server.address().port;
-}
-
-export async function freePort() {
-  const server = createServer();
-  const port = await listen(server);
-  server.close();
-  return port;
 }

@@ -1,6 +1,5 @@
 // Native gRPC through `ringback bridge --grpc`, with grpcurl and with Connect's gRPC client.
 
-import { spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { connect } from "node:http2";
@@ -10,10 +9,10 @@ import { compressionGzip, createGrpcTransport, Http2SessionManager } from "@conn
 import { expect, onTestFinished, test } from "vitest";
 import { Gateway } from "../../../src/core/grpc/gateway_pb.ts";
 import { refusalOf } from "../../support/clients/grpc.ts";
+import { hasPrograms } from "../../support/machine.ts";
 import { commandLine, listen, realGateway, run } from "../../support/node.ts";
 
 const GRPCURL = process.env.RINGBACK_GRPCURL ?? "grpcurl";
-const has = (tool) => !spawnSync(tool, ["-version"]).error;
 const READY = /gRPC .*?(127\.0\.0\.1:\d+)/;
 const GREET = { callback: "acme.shop.greet.v1", payload: '{"name": "world"}' };
 
@@ -41,7 +40,7 @@ function nativeClient(address, options) {
   return createClient(Gateway, createGrpcTransport({ baseUrl: `http://${address}`, sessionManager, ...options }));
 }
 
-test.skipIf(!has(GRPCURL) || !has("curl") || !has("openssl"))("curl and grpcurl call as the docs say", async () => {
+test.skipIf(!hasPrograms(GRPCURL, "curl", "openssl"))("curl and grpcurl call as the docs say", async () => {
   const { gateway, app, cli, key } = await shop({ body: '{"payload":{"é":9007199254740993}}' });
   const expected = { status: 200, payload: '{"é":9007199254740993}' };
   const [auth, data] = [`authorization: Bearer ${key}`, JSON.stringify(GREET)];

@@ -1,5 +1,5 @@
 // The blocks of docs/reference/ways-in.md, run as written but for their ports. Every server is the test's own, on loopback.
-import { spawnSync } from "node:child_process";
+
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { resolve } from "node:path";
@@ -9,13 +9,13 @@ import { claimPort } from "../../../src/cli/local/gateway.ts";
 import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
 import { hasRabbitMq, startRabbitMq } from "../../support/brokers/rabbitmq.ts";
 import { chromiumPath } from "../../support/browser.ts";
+import { hasPrograms } from "../../support/machine.ts";
 import { eventually, listen } from "../../support/node.ts";
 import { newReader } from "../../support/pages/reader.ts";
 import { shellStep } from "../../support/pages/steps.ts";
 import { signedIn } from "../../support/portal.ts";
 
 const SOURCE = resolve("src/cli/main.ts");
-const hasAll = (...tools) => tools.every((tool) => !spawnSync(tool, ["-version"]).error);
 
 /** A project that `init` made, after the page's setup. */
 async function project(morePorts = {}) {
@@ -65,7 +65,7 @@ async function behindNginx({ cwd, write, start, handlerPort }) {
       GATEWAY=https://127.0.0.1:${port} OPERATOR_KEY=${key} CURL_CA_BUNDLE=cert.pem`);
 }
 
-test.skipIf(!hasMosquitto || !hasRabbitMq || !hasAll("jq", "grpcurl", "nginx"))(
+test.skipIf(!hasMosquitto || !hasRabbitMq || !hasPrograms("jq", "grpcurl", "nginx"))(
   "the page's commands print what it shows",
   async () => {
     const [shop, mqtt, amqp] = await Promise.all([
@@ -80,7 +80,7 @@ test.skipIf(!hasMosquitto || !hasRabbitMq || !hasAll("jq", "grpcurl", "nginx"))(
   },
 );
 
-test.skipIf(!chromiumPath || !hasAll("jq"))(
+test.skipIf(!chromiumPath || !hasPrograms("jq"))(
   "a listed origin calls with a key, and no origin with the cookie",
   async () => {
     const blank = (_, response) =>

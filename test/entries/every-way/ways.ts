@@ -3,7 +3,7 @@
 // `open(world, key)` gives `call(callback, payload, headers)`, whose result is one of `{reply, id}`, `{declared, id}`,
 // `{code, id}` and `{approvalUrl}`. A broker's publisher is never told that the bridge's key was turned away, so such a
 // way also has `expectWaiting`.
-import { spawnSync } from "node:child_process";
+
 import { once } from "node:events";
 import { ConnectError } from "@connectrpc/connect";
 import { onTestFinished } from "vitest";
@@ -15,6 +15,7 @@ import { graphqlClient } from "../../support/clients/graphql.ts";
 import { gatewayClient, PROTOCOLS, refusalOf } from "../../support/clients/grpc.ts";
 import { connectMcp } from "../../support/clients/mcp.ts";
 import { mqttClients } from "../../support/clients/mqtt.ts";
+import { hasPrograms } from "../../support/machine.ts";
 import { commandLine, run, unique } from "../../support/node.ts";
 
 const GRPCURL = process.env.RINGBACK_GRPCURL ?? "grpcurl";
@@ -130,7 +131,7 @@ const connect = (protocol) => ({
 });
 
 const nativeGrpc = {
-  isMissing: Boolean(spawnSync(GRPCURL, ["-version"]).error),
+  isMissing: !hasPrograms(GRPCURL),
   async prepare({ gateway }) {
     const ready = /gRPC .*?(127\.0\.0\.1:\d+)/;
     const { output } = await commandLine({ RINGBACK_URL: gateway.url }).start(["bridge", "--grpc", "0"], ready);

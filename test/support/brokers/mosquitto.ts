@@ -1,15 +1,15 @@
 // A real Mosquitto on loopback. It imports nothing of Vitest, so that the fault run can use it too.
-import { spawn, spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { type AddressInfo, connect, createServer } from "node:net";
+import { connect } from "node:net";
 import { tmpdir, userInfo } from "node:os";
-import { delimiter, join } from "node:path";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { findProgram, freePort, hasPrograms, PATH_FOLDERS } from "../machine.ts";
 
-const env = { ...process.env, PATH: [process.env.PATH, "/usr/sbin"].join(delimiter) };
-
-export const hasMosquitto = ["mosquitto", "mosquitto_pub"].every((name) => !spawnSync(name, ["--help"], { env }).error);
+const PROGRAM = findProgram("mosquitto", [...PATH_FOLDERS, "/usr/sbin"]);
+export const hasMosquitto = PROGRAM !== undefined && hasPrograms("mosquitto_pub");
 
 export interface Mosquitto {
   port: number;
@@ -20,14 +20,6 @@ export interface Mosquitto {
   start(): Promise<void>;
   /** Ends it, and removes its files. */
   stop(): Promise<void>;
-}
-
-async function sparePort(): Promise<number> {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), "close");
-  return port;
 }
 
 function answers(port: number): Promise<boolean> {
@@ -43,7 +35,7 @@ function answers(port: number): Promise<boolean> {
 /** `lines` are added to its configuration. It saves at every change, so that little is lost to a kill. */
 export async function startMosquitto(lines: string[] = []): Promise<Mosquitto> {
   const folder = mkdtempSync(join(tmpdir(), "ringback-mosquitto-"));
-  const port = await sparePort();
+  const port = await freePort();
   const config = join(folder, "mosquitto.conf");
   const defaults = [
     `user ${userInfo().username}`,
@@ -58,7 +50,7 @@ export async function startMosquitto(lines: string[] = []): Promise<Mosquitto> {
   let kill: Mosquitto["kill"] = async () => {};
 
   async function start(): Promise<void> {
-    const child = spawn("mosquitto", ["-c", config], { env, stdio: ["ignore", "ignore", "pipe"] });
+    const child = spawn(PROGRAM ?? "mosquitto", ["-c", config], { stdio: ["ignore", "ignore", "pipe"] });
     const exited = once(child, "exit");
     let log = "";
     child.stderr.on("data", (chunk) => {

@@ -1,18 +1,16 @@
 // Free of Vitest, since the fault run uses it too.
 import { type ChildProcess, execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { findProgram, freePorts, PATH_FOLDERS } from "../machine.ts";
 
 // Debian's come first: the script of the same name on its PATH insists on the system's user and folders.
-const PROGRAMS = ["/usr/lib/rabbitmq/bin", ...(process.env.PATH ?? "").split(delimiter)].find((folder) =>
-  existsSync(join(folder, "rabbitmq-server")),
-);
-export const hasRabbitMq = PROGRAMS !== undefined;
+const SERVER = findProgram("rabbitmq-server", ["/usr/lib/rabbitmq/bin", ...PATH_FOLDERS]);
+export const hasRabbitMq = SERVER !== undefined;
 
 export const RABBITMQ_PASSWORD = "the-password-of-the-broker";
 const PATIENCE_MS = 180_000;
@@ -31,14 +29,6 @@ export interface RabbitMq {
   stop(): Promise<void>;
 }
 
-async function sparePorts(count: number): Promise<number[]> {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));
-  await Promise.all(servers.map((server) => once(server, "listening")));
-  const ports = servers.map((server) => (server.address() as AddressInfo).port);
-  await Promise.all(servers.map((server) => once(server.close(), "close")));
-  return ports;
-}
-
 const isRunning = (child: ChildProcess): boolean => child.exitCode === null && child.signalCode === null;
 
 function killGroup(child: ChildProcess): void {
@@ -53,9 +43,9 @@ async function end(child: ChildProcess): Promise<void> {
 
 /** A real RabbitMQ with a folder and a port mapper (epmd) of its own. `settings` are lines of rabbitmq.conf. */
 export async function startRabbitMq(settings: string[] = []): Promise<RabbitMq> {
-  if (PROGRAMS === undefined) throw new Error("rabbitmq-server is not installed");
+  if (SERVER === undefined) throw new Error("rabbitmq-server is not installed");
   const folder = mkdtempSync(join(tmpdir(), "ringback-rabbitmq-"));
-  const [port, distributionPort, mapperPort] = (await sparePorts(3)) as [number, number, number];
+  const [port, distributionPort, mapperPort] = (await freePorts(3)) as [number, number, number];
   const lines = [
     `listeners.tcp.1 = 127.0.0.1:${port}`,
     "default_user = ringback",
@@ -100,7 +90,7 @@ export async function startRabbitMq(settings: string[] = []): Promise<RabbitMq> 
   process.once("exit", cleanUp);
 
   async function start(): Promise<void> {
-    server = spawn(join(PROGRAMS as string, "rabbitmq-server"), options);
+    server = spawn(SERVER as string, options);
     let output = "";
     for (const stream of [server.stdout, server.stderr]) {
       stream?.on("data", (chunk) => {
@@ -127,7 +117,7 @@ export async function startRabbitMq(settings: string[] = []): Promise<RabbitMq> 
     port,
     kill: () => end(server),
     start,
-    control: async (...args) => (await promisify(execFile)(join(PROGRAMS, "rabbitmqctl"), args, { env })).stdout,
+    control: async (...args) => (await promisify(execFile)(join(dirname(SERVER), "rabbitmqctl"), args, { env })).stdout,
     stop,
   };
 }
