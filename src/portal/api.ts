@@ -82,6 +82,18 @@ export function send(
   });
 }
 
+/** A problem of the gateway's, an error in PowerAuth's form, or whatever a proxy on the way has answered. */
+async function errorOf(response: Response, path: string): Promise<ApiError> {
+  if (response.status === 401 && path !== "/v1/session") dispatchEvent(new Event("session"));
+  const answer: (Failure & { responseObject?: { code: string; message: string } }) | null = await response
+    .json()
+    .catch(() => null);
+  if (answer?.responseObject)
+    return new ApiError({ code: answer.responseObject.code, detail: answer.responseObject.message });
+  if (answer?.detail) return new ApiError(answer);
+  return new ApiError({ code: "error", detail: `The request failed with HTTP status ${response.status}.` });
+}
+
 export async function api<Result>(
   method: string,
   path: string,
@@ -89,14 +101,8 @@ export async function api<Result>(
   headers?: Record<string, string>,
 ): Promise<Result> {
   const response = await send(method, path, body, headers);
-  const answer = parseExactly<Result & Failure & { responseObject?: { code: string; message: string } }>(
-    (await response.text()) || "{}",
-  );
-  if (response.ok) return answer;
-  if (response.status === 401 && path !== "/v1/session") dispatchEvent(new Event("session"));
-  throw new ApiError(
-    answer.responseObject ? { code: answer.responseObject.code, detail: answer.responseObject.message } : answer,
-  );
+  if (!response.ok) throw await errorOf(response, path);
+  return parseExactly((await response.text()) || "{}");
 }
 
 export interface Loaded<Data> {
@@ -168,7 +174,7 @@ export function withQuery(path: string, query: Query): string {
 /** Saves a route's answer as a file. A plain link could not send the session's header. */
 export async function download(path: string, name: string): Promise<void> {
   const response = await send("GET", path);
-  if (!response.ok) throw new ApiError(await response.json());
+  if (!response.ok) throw await errorOf(response, path);
   const href = URL.createObjectURL(await response.blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();
   URL.revokeObjectURL(href);

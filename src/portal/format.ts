@@ -51,3 +51,12 @@ export const isContract = (cti: string): boolean => appOfCti(cti) === PLATFORM;
 
 /** A callback's name and version within its app. A platform contract keeps its whole name there. */
 export const localId = (cti: string): string => shortId(cti).slice(isContract(cti) ? 0 : appOfCti(cti).length + 1);
+
+export const withoutMinor = (id: string): string => id.replace(/\.\d+$/, "");
+
+export const vendorOfApp = (code: string): string => code.slice(0, code.indexOf("."));
+
+/** The options of a choice or a filter. Unless `nameOf` is given, each value is its own name. */
+export function named(values: string[], nameOf = (value: string) => value): Record<string, string> {
+  return Object.fromEntries(values.map((value) => [value, nameOf(value)]));
+}

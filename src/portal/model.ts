@@ -2,7 +2,7 @@
 import type { Cause } from "../core/cause.ts";
 import type { Enablement, RetryPolicy } from "../database/columns.ts";
 import type { Failure } from "./api.ts";
-import { shortId } from "./format.ts";
+import { shortId, withoutMinor } from "./format.ts";
 
 export type Schema = Record<string, unknown>;
 
@@ -151,7 +151,7 @@ export const WAITING = "pending,awaiting_approval";
 export function majorVersions(callbacks: Callback[]): Map<string, Callback> {
   const live = callbacks.filter(({ state }) => state === "published" || state === "deprecated");
   const oldestFirst = live.sort((a, b) => a.id.localeCompare(b.id, "en", { numeric: true }));
-  return new Map(oldestFirst.map((callback) => [shortId(callback.id).replace(/\.\d+$/, ""), callback]));
+  return new Map(oldestFirst.map((callback) => [withoutMinor(shortId(callback.id)), callback]));
 }
 
 /** The same as the options of a choice. */

@@ -1,6 +1,7 @@
 import { generateKeyPairSync } from "node:crypto";
 import { expect } from "vitest";
 import { ASYNC, eventually, payloadsOf } from "../support/api.ts";
+import { newAuthenticator } from "../support/authenticator.ts";
 import { realGateway } from "../support/node.ts";
 import { e2e, inspect, MARKUP, signedIn } from "../support/portal.ts";
 
@@ -74,6 +75,11 @@ e2e("a vendor's forms change what they say", { timeout: 120_000 }, async () => {
     .setInputFiles({ name: "api.json", mimeType: "application/json", buffer: Buffer.from(JSON.stringify(document)) });
   await see("Imported as drafts: 1.");
   expect(page.errors).toEqual([]);
+  await page
+    .getByLabel("An OpenAPI")
+    .setInputFiles({ name: "bad.json", mimeType: "application/json", buffer: Buffer.from("[]") });
+  await page.locator(".dialog").getByRole("alert").waitFor();
+  expect(await page.getByText("Imported as drafts").count()).toBe(0);
 });
 
 e2e("a page is composed of cards, and its form is labelled from a vendor's schema", { timeout: 120_000 }, async () => {
@@ -186,7 +192,7 @@ e2e("the operator's forms change what they say, and an event tells who missed it
   await page.getByLabel("App", { exact: true }).selectOption(app.code);
   const origin = new URL((await newEndpoint()).url).origin;
   await finish({ Name: MARKUP, "Its public URL": origin, "The key of a peer client there": "rbc_x" });
-  await see(`${app.code} (overflow)`);
+  await see("If its handlers cannot: all callbacks");
   await submit("Edit", { Name: "West" });
   expect((await read("/v1/peers")).items).toMatchObject([{ name: "West" }]);
 
@@ -233,3 +239,104 @@ e2e("the operator's forms change what they say, and an event tells who missed it
   await inspect(page, "audit");
   expect(page.errors).toEqual([]);
 });
+
+e2e("the operator adds a peer, changes its routes and disables it", { timeout: 120_000 }, async () => {
+  const { url, newApp, adminToken, ok, handlers } = await realGateway();
+  const app = await newApp();
+  await app.declare("ping.v1.0");
+  const peers = async () => (await ok("GET", "/v1/peers", adminToken)).items;
+  const { page, open, press, finish, see, choose } = await signedIn(url, adminToken);
+  await open("Peers");
+  await press("Add a peer");
+  for (const row of [0, 1]) {
+    await press("Add a route");
+    await page.getByLabel("App", { exact: true }).nth(row).selectOption(app.code);
+  }
+  await page.getByLabel("Name").fill(MARKUP);
+  await page.getByLabel("Its public URL").fill(new URL(handlers.url).origin);
+  await page.getByLabel("The key of a peer client there").fill("the-key");
+  await press("Save");
+  await see("App is repeated");
+  await inspect(page, "peer-form");
+  await page.getByLabel("When").last().selectOption("always");
+  await page.getByLabel("Only these callbacks").last().fill("ping.v1");
+  await finish();
+  const named = { app: app.code, mode: "always", serves: ["ping.v1"] };
+  expect(await peers()).toMatchObject([{ name: MARKUP, routes: [{ app: app.code, mode: "overflow" }, named] }]);
+  await see("ping.v1");
+  await inspect(page, "peers");
+
+  await press("Edit");
+  await press("Remove route 1");
+  expect(await page.getByLabel("Only these callbacks").inputValue()).toBe("ping.v1");
+  await finish({ Weight: "2.5" });
+  await choose("Disable");
+  await page.getByRole("cell").getByText("disabled").waitFor();
+  expect(await peers()).toMatchObject([{ weight: 2.5, enabled: false, routes: [named] }]);
+});
+
+e2e("a vendor sets a PowerAuth id, and reads a passkey's history", { timeout: 120_000 }, async () => {
+  const { url, newApp, ok } = await realGateway();
+  const app = await newApp();
+  const post = (path, requestObject) => ok("POST", path, app.api_key, { requestObject });
+  const storedId = async () => (await app.portal("GET", "")).body.powerauth_application_id;
+  const { page, open, follow, submit, press, choose, see } = await signedIn(url, app.vendor.api_key);
+  await follow("App");
+  await open("Settings and keys");
+  await submit("Edit", { "PowerAuth application id": "mobile-token" });
+  await see("mobile-token");
+  await submit("Edit", { Name: "Renamed" });
+  expect(await storedId()).toBe("mobile-token");
+  await press("Edit");
+  await page.getByLabel("PowerAuth application id").fill("x".repeat(300));
+  await press("Save");
+  await page.locator("[aria-invalid=true]").waitFor();
+  await inspect(page, "app-form");
+  await press("Cancel");
+
+  const [applicationId, site] = ["mobile-token", { origin: "https://shop.example", rpId: "shop.example" }];
+  const { challenge } = (await post("/fido2/registrations/challenge", { applicationId, userId: MARKUP }))
+    .responseObject;
+  const relying = { relyingPartyId: site.rpId, allowedOrigins: [site.origin] };
+  const authenticatorParameters = { ...newAuthenticator(site).create(challenge), ...relying };
+  await post("/fido2/registrations", { applicationId, activationName: "Laptop", authenticatorParameters });
+  await open("Passkeys");
+  await press("Block");
+  await see("Unblock");
+  await choose("History");
+  const statuses = page.locator('.dialog td[data-label="Status"]');
+  await statuses.first().waitFor();
+  await inspect(page, "passkey-history");
+  expect((await statuses.allTextContents()).join().toLowerCase()).toBe("created,active,blocked");
+  await press("Close");
+
+  await open("Settings and keys");
+  await submit("Edit", { "PowerAuth application id": "" });
+  expect(await storedId()).toBeNull();
+});
+
+e2e(
+  "a proxy's error is told in words, and a key is copied without the clipboard's API",
+  { timeout: 120_000 },
+  async () => {
+    const { url, adminToken } = await realGateway();
+    const { page, open, press, see } = await signedIn(url, adminToken);
+    await open("Clients");
+    await page.route(/\/v1\/tenants\?/, (route) => route.fulfill({ status: 502, body: "<h1>Bad Gateway</h1>" }));
+    await press("Add a client");
+    await page.getByLabel("Name", { exact: true }).fill("Shop");
+    await page.getByLabel("Only for this tenant").click();
+    await see("The request failed with HTTP status 502.");
+    await page.keyboard.press("Tab");
+    await press("Save");
+    await page.evaluate(() => {
+      delete Navigator.prototype.clipboard;
+      addEventListener("copy", ({ clipboardData }) =>
+        Object.assign(window, { copied: clipboardData.getData("text/plain") }),
+      );
+    });
+    await press("Copy");
+    await see("Copied");
+    expect(await page.evaluate(() => window.copied)).toBe(await page.locator(".dialog pre").textContent());
+  },
+);

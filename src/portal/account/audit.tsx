@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { useAll, withQuery } from "../api.ts";
-import { inWords } from "../format.ts";
+import { inWords, named } from "../format.ts";
 import { usePlace } from "../router.ts";
 import { Lines, Time } from "../ui/basics.tsx";
 import { Filter, FilterBar } from "../ui/filter-bar.tsx";
@@ -28,7 +28,7 @@ export default function Audit(): ReactNode {
     <Page title="Audit trail" about="Who changed what. It keeps the names of the fields, and never their values.">
       <div className="card">
         <FilterBar>
-          <Filter name="app" label="App" options={Object.fromEntries(apps.map(({ code }) => [code, code]))} />
+          <Filter name="app" label="App" options={named(apps.map(({ code }) => code))} />
         </FilterBar>
         <List
           of={list}

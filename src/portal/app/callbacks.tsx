@@ -33,9 +33,12 @@ function Import({ code, onDone }: { code: string; onDone(): void }): ReactNode {
   const [isOpen, setOpen] = useState(false);
   const [result, setResult] = useState<{ changes: unknown[]; left_out: Fault[]; warnings: Fault[] }>();
   const task = useTask();
-  const upload = (file?: File) =>
-    file &&
-    task.run(async () => setResult(await api("POST", `/v1/apps/${code}/openapi`, await file.text()))).then(onDone);
+  async function upload(file?: File): Promise<void> {
+    if (!file) return;
+    setResult(undefined);
+    await task.run(async () => setResult(await api("POST", `/v1/apps/${code}/openapi`, await file.text())));
+    onDone();
+  }
   return (
     <>
       <button type="button" onClick={() => setOpen(true)}>

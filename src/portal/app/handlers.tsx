@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { api, pretty, typedJson, useAll, useApi } from "../api.ts";
-import { localId, milliseconds } from "../format.ts";
+import { localId, milliseconds, named, vendorOfApp, withoutMinor } from "../format.ts";
 import {
   AUTH_TYPES,
   AuthFields,
@@ -47,9 +47,9 @@ const SECRET: ActionSpec["reveals"] = ["signing_secret", "signing secret"];
 const REFRESH_MS = 5000;
 
 function HandlerFields({ code, callbacks, handler }: AppProps & { handler?: Handler }): ReactNode {
-  const granted = useAll<{ name: string }>(`/v1/vendors/${code.split(".")[0]}/certificates`).data ?? [];
+  const granted = useAll<{ name: string }>(`/v1/vendors/${vendorOfApp(code)}/certificates`).data ?? [];
   const { value: format = "" } = useField<string>("format");
-  const names = callbacks.map(({ id }) => localId(id).replace(/\.\d+$/, ""));
+  const names = callbacks.map(({ id }) => withoutMinor(localId(id)));
   return (
     <>
       <TextField
@@ -76,7 +76,7 @@ function HandlerFields({ code, callbacks, handler }: AppProps & { handler?: Hand
         <ChoiceField
           name="certificate"
           label="Client certificate"
-          options={{ "": "None", ...Object.fromEntries(granted.map(({ name }) => [name, name])) }}
+          options={{ "": "None", ...named(granted.map(({ name }) => name)) }}
           hint="For mutual TLS. The operator grants certificates to a vendor."
         />
         <TextField name="encryption_key" label="Encrypt bodies to this key" type="code" hint="A public key as a JWK." />

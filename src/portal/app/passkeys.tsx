@@ -1,5 +1,6 @@
 import { type ReactNode, useState } from "react";
 import { api } from "../api.ts";
+import { vendorOfApp } from "../format.ts";
 import type { ActionSpec } from "../ui/action.tsx";
 import { Badge, Time } from "../ui/basics.tsx";
 import { Dialog } from "../ui/dialog.tsx";
@@ -40,7 +41,7 @@ interface History {
 
 function HistoryDialog({ userId, items, onClose }: History & { onClose(): void }): ReactNode {
   return (
-    <Dialog title={`History of a passkey of ${userId}`} hasChanges={false} onClose={onClose}>
+    <Dialog title={`History of a passkey of ${userId}`} onClose={onClose}>
       <Table
         rows={items}
         empty={<Empty title="No change is known." />}
@@ -52,9 +53,6 @@ function HistoryDialog({ userId, items, onClose }: History & { onClose(): void }
           By: ({ externalUserId }) => externalUserId ?? "–",
         }}
       />
-      <button type="button" onClick={onClose}>
-        Close
-      </button>
     </Dialog>
   );
 }
@@ -69,7 +67,7 @@ export default function Passkeys({ code }: { code: string }): ReactNode {
         "POST",
         `/rest/v3/activation/${verb}`,
         { requestObject: { activationId } },
-        { "ringback-vendor": code.split(".")[0] ?? "" },
+        { "ringback-vendor": vendorOfApp(code) },
       );
     const showHistory: ActionSpec = {
       label: "History",

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { api, pretty, useApi } from "../api.ts";
-import { shortId } from "../format.ts";
+import { named, shortId } from "../format.ts";
 import { ChoiceField, TextField } from "../forms/fields.tsx";
 import { type AppProps, type Callback, callbackOptions } from "../model.ts";
 import { Action } from "../ui/action.tsx";
@@ -13,7 +13,7 @@ export default function Shares({ code, callbacks }: AppProps): ReactNode {
   const shares = useList<{ id: string; callback: string | null; event: string; with: string }>(path);
   const catalogue = useList<Callback & { app: string }>(`/v1/apps/${code}/catalogue`);
   const contracts = useApi<{ implements: string[] }>(`/v1/apps/${code}`).data?.implements ?? [];
-  const options = { ...callbackOptions(callbacks), ...Object.fromEntries(contracts.map((id) => [id, id])) };
+  const options = { ...callbackOptions(callbacks), ...named(contracts) };
   const sharing = (label: string, field: ReactNode, initial: Record<string, unknown>): ReactNode => (
     <Action
       {...{ label, initial }}

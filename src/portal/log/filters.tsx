@@ -2,14 +2,11 @@
 import type { ReactNode } from "react";
 import { describeCause } from "../../core/cause.ts";
 import type { Query } from "../api.ts";
-import { inWords, localId } from "../format.ts";
+import { inWords, localId, named, withoutMinor } from "../format.ts";
 import { type AppProps, eventsHeard, MODE_NAMES } from "../model.ts";
 import { changeQuery, usePlace } from "../router.ts";
 import { TenantFilter } from "../tenants/picker.tsx";
 import { Filter } from "../ui/filter-bar.tsx";
-
-const named = (values: string[], nameOf = (value: string) => value): Record<string, string> =>
-  Object.fromEntries(values.map((value) => [value, nameOf(value)]));
 
 const STATUS_NAMES = named(["pending", "awaiting_approval", "succeeded", "failed", "rejected", "canceled"], inWords);
 
@@ -118,7 +115,7 @@ export function LogFilters({
       <Filter
         name="callback_id"
         label="Callback"
-        options={named(callbacks.map(({ id }) => localId(id).replace(/\.\d+$/, "")).sort())}
+        options={named(callbacks.map(({ id }) => withoutMinor(localId(id))).sort())}
       />
       <Filter name="mode" label="Mode" options={MODE_NAMES} isMultiple />
       <Filter name="event" label="Event" options={named(events)} />

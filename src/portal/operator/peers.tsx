@@ -1,17 +1,27 @@
 import type { ReactNode } from "react";
 import { api, useAll } from "../api.ts";
+import { named } from "../format.ts";
 import { ChoiceField, RowsField, TextField, WordsField } from "../forms/fields.tsx";
 import { Action } from "../ui/action.tsx";
-import { Lines } from "../ui/basics.tsx";
+import { Badge, Lines } from "../ui/basics.tsx";
 import { List, removal, useList } from "../ui/list.tsx";
 import { Empty, Page } from "../ui/page.tsx";
 
-const MODES = { overflow: "When its own handlers cannot", balanced: "By load and speed", always: "Always" };
+const MODES = { overflow: "If its handlers cannot", balanced: "By load and speed", always: "Always" };
 
 interface Route {
   app: string;
-  mode: string;
+  mode: keyof typeof MODES;
   serves?: string[];
+}
+
+interface Peer {
+  id: string;
+  name: string;
+  url: string;
+  weight: number;
+  enabled: boolean;
+  routes: Route[];
 }
 
 /** A route whose callbacks were left empty takes them all. */
@@ -22,8 +32,13 @@ function peerOf(values: Record<string, unknown>): object {
   return { ...values, routes };
 }
 
-function describe({ app, mode, serves }: Route): string {
-  return `${app} (${mode}${serves ? `: ${serves.join(", ")}` : ""})`;
+function Routes({ routes }: Peer): ReactNode {
+  if (routes.length === 0) return "None";
+  return routes.map(({ app, mode, serves }) => (
+    <Lines key={`${app} ${serves}`} second={`${MODES[mode]}: ${serves?.join(", ") ?? "all callbacks"}`}>
+      {app}
+    </Lines>
+  ));
 }
 
 function PeerFields({ isNew }: { isNew: boolean }): ReactNode {
@@ -39,22 +54,24 @@ function PeerFields({ isNew }: { isNew: boolean }): ReactNode {
         isRequired={isNew}
         hint={!isNew && "Leave it empty to keep the stored one."}
       />
-      <TextField name="weight" label="Weight" type="number" hint="Its share, beside the handlers and other peers." />
+      <TextField
+        name="weight"
+        label="Weight"
+        type="number"
+        hint="Its share, beside the handlers and other peers."
+        isRequired
+      />
       <RowsField name="routes" label="Apps whose calls it takes" item="route" blank={{ mode: "overflow" }}>
         {(path) => (
           <>
-            <ChoiceField
-              name={`${path}.app`}
-              label="App"
-              options={Object.fromEntries(apps.map(({ code }) => [code, code]))}
-              isRequired
-            />
-            <ChoiceField name={`${path}.mode`} label="When" options={MODES} />
+            <div className="fields">
+              <ChoiceField name={`${path}.app`} label="App" options={named(apps.map(({ code }) => code))} isRequired />
+              <ChoiceField name={`${path}.mode`} label="When" options={MODES} />
+            </div>
             <WordsField
               name={`${path}.serves`}
               label="Only these callbacks"
-              placeholder="All"
-              hint="Such as read_users.v2"
+              placeholder="All, or such as read_users.v2"
             />
           </>
         )}
@@ -64,13 +81,13 @@ function PeerFields({ isNew }: { isNew: boolean }): ReactNode {
 }
 
 export default function Peers(): ReactNode {
-  const list = useList<{ id: string; name: string; url: string; weight: number; routes: Route[] }>("/v1/peers");
+  const list = useList<Peer>("/v1/peers");
   const add = (
     <Action
       label="Add a peer"
       isPrimary
       fields={<PeerFields isNew />}
-      initial={{ routes: [] }}
+      initial={{ weight: 1, routes: [] }}
       done="Peer added"
       run={(values) => api("POST", "/v1/peers", peerOf(values))}
       onDone={list.reload}
@@ -82,7 +99,7 @@ export default function Peers(): ReactNode {
         <List
           of={list}
           empty={<Empty title="No peer." />}
-          actionsOf={({ id, name, url, weight, routes }) => [
+          actionsOf={({ id, name, url, weight, enabled, routes }) => [
             {
               label: "Edit",
               title: `Edit ${name}`,
@@ -91,11 +108,17 @@ export default function Peers(): ReactNode {
               done: "Saved",
               run: (values) => api("PATCH", `/v1/peers/${id}`, peerOf(values)),
             },
+            {
+              label: enabled ? "Disable" : "Enable",
+              done: enabled ? "Peer disabled" : "Peer enabled",
+              run: () => api("PATCH", `/v1/peers/${id}`, { enabled: !enabled }),
+            },
             removal(`/v1/peers/${id}`, `No more calls are passed to ${name}.`),
           ]}
           columns={{
             Peer: ({ name, url }) => <Lines second={url}>{name}</Lines>,
-            Routes: ({ routes }) => routes.map(describe).join(", "),
+            State: ({ enabled }) => <Badge state={enabled ? "enabled" : "disabled"} />,
+            Routes,
           }}
         />
       </div>

@@ -1,6 +1,8 @@
 // One block of a page while it is edited.
+
 import { type ReactNode, useState } from "react";
 import type { Block } from "../../database/columns.ts";
+import { named } from "../format.ts";
 import { ChoiceField, type FieldProps, RowsField, TextField, TicksField, WordsField } from "../forms/fields.tsx";
 import { useField } from "../forms/form.tsx";
 import type { Callback } from "../model.ts";
@@ -137,11 +139,7 @@ export function BlockCard({ index, count, code, versions, pageActions, onMove, o
         {block.kind === "table" && block.callback && (
           <>
             {lists.length > 0 && (
-              <ChoiceField
-                name={`${path}.rows_at`}
-                label="The rows are in"
-                options={Object.fromEntries(lists.map((list) => [list, list]))}
-              />
+              <ChoiceField name={`${path}.rows_at`} label="The rows are in" options={named(lists)} />
             )}
             {lists.length === 0 && columns.length === 0 && (
               <TextField

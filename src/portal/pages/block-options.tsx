@@ -3,7 +3,7 @@
 import { type ReactNode, useState } from "react";
 import type { Block, TablePaging } from "../../database/columns.ts";
 import { parseExactly } from "../api.ts";
-import { appOfCti } from "../format.ts";
+import { appOfCti, named } from "../format.ts";
 import { ChoiceField, Labelled, More, TextField, Tick, TicksField, WordsField } from "../forms/fields.tsx";
 import { useField } from "../forms/form.tsx";
 import type { Callback } from "../model.ts";
@@ -68,7 +68,7 @@ export function FixedField({ path }: { path: string }): ReactNode {
 function PagingFields({ path, callback }: { path: string; callback?: Callback }): ReactNode {
   const { value: paging, set } = useField<TablePaging>(path);
   const isBuiltIn = callback?.id.includes("callback.v2.0~") ?? false;
-  const fields = Object.fromEntries(requestFields(callback).map((name) => [name, name]));
+  const fields = named(requestFields(callback));
   const asPath = "A property of the reply, such as";
   return (
     <>

@@ -46,9 +46,10 @@ function TenantPicker({ id, input, onChange }: PickerProps): ReactNode {
       <Combobox.Portal>
         <Combobox.Positioner className="floating" align="start" sideOffset={4}>
           <Combobox.Popup className="popup">
-            <Combobox.Empty className="muted">
-              {found.data ? "No tenant has such a name." : "Searching…"}
-            </Combobox.Empty>
+            <Combobox.Status className="muted">
+              {found.failure?.detail ?? (!found.data && "Searching…")}
+            </Combobox.Status>
+            <Combobox.Empty className="muted">{found.data && "No tenant has such a name."}</Combobox.Empty>
             <Combobox.List aria-label="Tenants">
               {(tenant: Named) => (
                 <Combobox.Item key={tenant.id} value={tenant} className="option">

@@ -109,8 +109,8 @@ export function useTask(): { run(work: () => Promise<unknown>): Promise<void>; i
 
 const COPIED_FOR_MS = 2000;
 
-/** A frame may use the clipboard's API only if its parent allows that. The older way needs just a click. */
-function copyInFrame(text: string): void {
+/** The clipboard's API is missing without HTTPS, and a frame needs its parent's leave. This way needs just a click. */
+function copyByCommand(text: string): void {
   function fill(event: ClipboardEvent): void {
     event.clipboardData?.setData("text/plain", text);
     event.preventDefault();
@@ -122,8 +122,8 @@ function copyInFrame(text: string): void {
 export function Copy({ text, label = "Copy" }: { text: string; label?: string }): ReactNode {
   const [isCopied, setCopied] = useState(false);
   async function copy(): Promise<void> {
-    if (self === top) await navigator.clipboard.writeText(text);
-    else copyInFrame(text);
+    if (self === top && navigator.clipboard) await navigator.clipboard.writeText(text);
+    else copyByCommand(text);
     setCopied(true);
     setTimeout(() => setCopied(false), COPIED_FOR_MS);
   }

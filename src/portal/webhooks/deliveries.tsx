@@ -1,6 +1,8 @@
 // The log of a tenant's endpoints, or of one of them.
+
 import type { ReactNode } from "react";
 import { withQuery } from "../api.ts";
+import { named } from "../format.ts";
 import { Outcome } from "../log/outcome.tsx";
 import { linkTo, usePlace } from "../router.ts";
 import { Action } from "../ui/action.tsx";
@@ -48,7 +50,7 @@ export default function Deliveries({
       </div>
       <FilterBar>
         <Filter name="status" label="Status" options={STATUSES} isMultiple />
-        <Filter name="event" label="Event" options={Object.fromEntries(types.map(({ type }) => [type, type]))} />
+        <Filter name="event" label="Event" options={named(types.map(({ type }) => type))} />
         {!only && <Filter name="endpoint" label="Endpoint" options={names} />}
       </FilterBar>
       <List

@@ -1,5 +1,7 @@
 // What else can be done to an endpoint than editing it.
+
 import { api, typedJson } from "../api.ts";
+import { named } from "../format.ts";
 import { ChoiceField, TextField } from "../forms/fields.tsx";
 import { go } from "../router.ts";
 import type { ActionSpec } from "../ui/action.tsx";
@@ -14,7 +16,7 @@ function testing({ base, here, types }: WebhookProps, { id, events }: Endpoint):
     initial: { type: names[0] },
     fields: (
       <>
-        <ChoiceField name="type" label="Event type" options={Object.fromEntries(names.map((name) => [name, name]))} />
+        <ChoiceField name="type" label="Event type" options={named(names)} />
         <TextField
           name="payload"
           label="Data"
