@@ -39,7 +39,8 @@ export async function attempt(
   const { answer, credentials, headers } = await exchange(runtime, call, handler, deadline);
   const duration = Date.now() - startedAt;
   const received = "failure" in answer ? undefined : answer;
-  const verdict: Verdict = "failure" in answer ? answer : await judge(call, handler, answer);
+  const found: Verdict = "failure" in answer ? answer : await judge(call, handler, answer);
+  const verdict = handler.endpoint && found.failure ? { ...found, failure: aboutEndpoint(found.failure) } : found;
   const status =
     verdict.failure?.handler_status ?? (received && (handler.peer ? statusBehindPeer(received) : received.status)) ?? 0;
   const acceptedWith = isAccepted(status) ? status : undefined;
@@ -74,6 +75,18 @@ export async function attempt(
       received_headers: keepsHeaders && received ? receivedHeaderText(received.headers) : undefined,
     },
   };
+}
+
+/** A tenant knows of no handler and no callback. Only our own sentences change, and not what the receiver said. */
+function aboutEndpoint(failure: Failure): Failure {
+  const detail =
+    failure.code === "handler_error"
+      ? failure.detail.replace(
+          /^The handler( answered \d+)(?:, which the callback does not declare)?/,
+          "The endpoint$1",
+        )
+      : failure.detail.replace(/^The handler\b/, "The endpoint");
+  return { ...failure, detail };
 }
 
 function wasUnsent(answer: Received | Lost, failure: Failure | undefined): boolean {

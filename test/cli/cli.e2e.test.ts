@@ -281,10 +281,13 @@ test("emit names the command that mends a missed event, and logs and retry say w
     return (await asTenant(command.split(" "))).stdout;
   };
   await app.portal("PATCH", `/callbacks/${app.cti("job.v1.0")}`, { events: ["cli.first"] });
-  expect(await mend("cli.first")).toContain(`Installed ${app.code}`);
+  const installed = await mend("cli.first");
+  expect(installed).toContain(`Installed ${app.code}`);
+  expect(installed).toContain("granted events:cli.first, so that");
+  expect(installed).toContain(".job, so that an event can call its job callback");
   await asTenant(["install", app.code, "--secrets", '{"pin":4711}']);
   await app.portal("PATCH", `/callbacks/${app.cti("job.v1.0")}`, { events: ["cli.second"] });
-  expect(await mend("cli.second")).toContain("granted events:cli.second");
+  expect(await mend("cli.second")).toContain("granted events:cli.second, so that it gets the tenant's events");
 
   const [{ id, request_id }] = (await asTenant(["emit", "cli.second", "{}", "--wait", "--json"])).lines();
   expect(atob((await handler.receive(1))[0].headers["x-cyberapp-auth"])).toBe(':{"pin":4711}');

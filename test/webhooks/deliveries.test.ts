@@ -71,6 +71,18 @@ test("a retry has the same id and body, an ordering key holds for each endpoint,
   );
 });
 
+test("a failure speaks of the endpoint, and keeps the receiver's own words", async () => {
+  const customer = await newCustomer();
+  const said = { status: 500, body: '{"message":"The handler failed."}' };
+  await customer.addEndpoint({}, { status: 521 }, { status: 500, body: "" }, said);
+  const details = [
+    "The endpoint could not be reached: the connection was refused.",
+    "The endpoint answered 500.",
+    "The handler failed.",
+  ];
+  await customer.logged(await first(customer.emit(1)), { attempts: details.map((detail) => ({ error: { detail } })) });
+});
+
 test("an endpoint's limit holds", async () => {
   const customer = await newCustomer();
   const endpoint = await customer.addEndpoint({ max_concurrency: 1 }, { delay: 30 });

@@ -22,6 +22,23 @@ interface Installation {
   vendor_tenant_id?: string | null;
 }
 
+const PURPOSES: [prefix: string, purpose: string][] = [
+  ["events:", "it gets the tenant's events of this type"],
+  ["data:read:", "it can read this part of the tenant's data"],
+  ["data:read", "it can read the tenant's data"],
+  ["alerts:read", "it can read the tenant's alerts"],
+  ["alerts:write", "it can raise alerts for the tenant"],
+];
+
+/** A clause that says what a scope is for. A newer gateway may have scopes that get none. */
+function purposeOf(scope: string, app: string): string {
+  const ownEvents = `events:app.${app}.`;
+  const purpose = scope.startsWith(ownEvents)
+    ? `an event can call its ${scope.slice(ownEvents.length)} callback`
+    : PURPOSES.find(([prefix]) => scope.startsWith(prefix))?.[1];
+  return purpose ? `, so that ${purpose}` : "";
+}
+
 export function addInstall(program: Command): void {
   withConnectionOptions(program.command("install"))
     .description("install an app for a tenant, or grant it the scopes that it has asked for since")
@@ -61,7 +78,7 @@ export function addInstall(program: Command): void {
       const lines = [
         before ? `${app} is installed for ${whom}.` : `Installed ${app} for ${whom}.`,
         ...(after.vendor_tenant_id ? [`  its account at the vendor is ${after.vendor_tenant_id}`] : []),
-        ...granted.map((one) => `  granted ${one}`),
+        ...granted.map((one) => `  granted ${one}${purposeOf(one, app)}`),
       ];
       print(after, lines.join("\n"));
       if (after.missing_scopes.length > 0) note(`It also asks for ${after.missing_scopes.join(", ")}.`);
