@@ -195,11 +195,7 @@ test.each([1, 2, 3])("world %i allows what the model allows, and nothing else", 
             isAllowed(await api("POST", `/v1/callbacks/${name}`, caller.key, {}, { "ringback-tenant": tenant.id })),
             mayCall,
           );
-          compare(
-            `${who} is offered ${name}`,
-            listed.includes(name),
-            mayCall && version !== DRAFT && caller.kind !== "vendor",
-          );
+          compare(`${who} is offered ${name}`, listed.includes(name), mayCall && version !== DRAFT);
         }
       }
       compare(`${who} reads data`, isAllowed(await at("GET", "/data/plan")), model.readData(caller, tenant));

@@ -34,9 +34,22 @@ export interface LocalGateway {
 }
 
 const HOST = "127.0.0.1";
+const MAX_STARTS = 3;
 
 /** Runs the Worker in workerd, configured from `wrangler.toml`, with its state on disk. */
-export async function startGateway({
+export async function startGateway(options: GatewayOptions): Promise<LocalGateway> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await startOnce(options);
+    } catch (error) {
+      // A free port that was picked can be taken by another program before workerd binds it.
+      const lostItsPort = options.port === 0 && (error as { code?: string }).code === "ERR_ADDRESS_IN_USE";
+      if (!lostItsPort || tries === MAX_STARTS) throw error;
+    }
+  }
+}
+
+async function startOnce({
   port: wanted,
   data,
   env = process.env,
