@@ -1,13 +1,14 @@
 // Bundles the command line into dist/cli.
-import { readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
 import { build } from "esbuild";
 import { root } from "./stale.mjs";
 
-rmSync(join(root, "dist/cli"), { recursive: true, force: true });
-await build({
+const outdir = join(root, "dist/cli");
+const { outputFiles } = await build({
   entryPoints: [join(root, "src/cli/main.ts")],
-  outdir: join(root, "dist/cli"),
+  outdir,
+  write: false,
   // build-tools.mjs ships the first two.
   external: [
     "wrangler",
@@ -22,3 +23,13 @@ await build({
   banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
   logLevel: "error",
 });
+
+// The command may be running, as when one test packs the package beside others, so no file is ever missing or half written.
+mkdirSync(outdir, { recursive: true });
+for (const { path, contents } of outputFiles) {
+  const part = join(root, `dist/cli.${process.pid}`);
+  writeFileSync(part, contents);
+  renameSync(part, path);
+}
+const written = new Set(outputFiles.map(({ path }) => basename(path)));
+for (const name of readdirSync(outdir)) if (!written.has(name)) rmSync(join(outdir, name), { recursive: true });
