@@ -1,20 +1,22 @@
 // Callers' certificates in real handshakes with nginx, set up as the docs say. Every server is the test's own, on loopback.
 
-import { execFile, execFileSync, spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { promisify } from "node:util";
 import { Agent, fetch } from "undici";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { Ringback } from "../../sdk/src/index.ts";
 import { claimPort } from "../../src/cli/local/gateway.ts";
 import { eventually, expectProblem, testApi } from "../support/api.ts";
+import { hasMosquitto, startMosquitto } from "../support/brokers/mosquitto.ts";
+import { mqttClients } from "../support/clients/mqtt.ts";
 import { hasPrograms } from "../support/machine.ts";
+import { commandLine } from "../support/node.ts";
 import { e2e, inspect, signedIn } from "../support/portal.ts";
 
 vi.setConfig({ testTimeout: 90_000, hookTimeout: 120_000 });
@@ -58,6 +60,7 @@ afterAll(async () => {
 
 describe.skipIf(!hasPrograms("nginx"))("behind nginx", () => {
   let direct, url, ca, app, operator;
+  const reachingGateway = () => ({ RINGBACK_URL: url, NODE_EXTRA_CA_CERTS: file("gateway.pem") });
 
   async function newCaller(name) {
     const tls = { ...newCertificate(name), ca };
@@ -129,18 +132,29 @@ describe.skipIf(!hasPrograms("nginx"))("behind nginx", () => {
       expectProblem(await proxy.me(undefined, { [HEADER]: value }), 401, "unauthorized", /one certificate/);
   });
 
+  test.skipIf(!hasMosquitto)("the bridge calls with it", async () => {
+    const [caller, broker] = [await newCaller("factory"), await startMosquitto()];
+    onTestFinished(broker.stop);
+    const cli = commandLine(reachingGateway());
+    const inward = [{ from: "in", call: `${app.code}.greet.v1` }];
+    cli.write("bridge.yaml", JSON.stringify({ mqtt: { url: broker.url, dead_letter: "dead", inward } }));
+    await cli.start(["bridge", "--cert", file("factory.pem"), "--cert-key", file("factory.key")], /Bridging/);
+    const { properties } = await mqttClients(broker.port).request("in", "{}");
+    const { caller: logged } = await app.logged(properties["ringback-transaction"], "succeeded");
+    expect(logged).toBe(`client:${caller.client.id}`);
+  });
+
   test("the SDK, the command line and sockets call with it, until it is revoked", async () => {
     const caller = await newCaller("shop");
     const callback = `${app.code}.greet.v1`;
     const reply = await new Ringback({ url, key: null, fetch: caller.send }).call(callback, {});
     expect((await app.logged(reply.transaction_id, "succeeded")).caller).toBe(`client:${caller.client.id}`);
 
-    const args = [resolve("bin/ringback.mjs"), "call", callback, "{}", "--url", url, "--json"];
-    const { stdout } = await promisify(execFile)(
-      process.execPath,
-      [...args, "--cert", "shop.pem", "--cert-key", "shop.key"],
-      { cwd: folder, env: { PATH: env.PATH, HOME: folder, NODE_EXTRA_CA_CERTS: file("gateway.pem") } },
-    );
+    const { stdout } = await commandLine({
+      ...reachingGateway(),
+      RINGBACK_CERT: file("shop.pem"),
+      RINGBACK_CERT_KEY: file("shop.key"),
+    }).ringback(["call", callback, "{}", "--json"]);
     expect((await app.logged(JSON.parse(stdout).transaction_id)).caller).toBe(`client:${caller.client.id}`);
 
     const open = (options) => new WebSocket(`${url.replace("https", "wss")}/v1/socket`, options);

@@ -28,7 +28,8 @@ export function readOwnCertificate(certFile?: string, keyFile = certFile): OwnCe
 export function fetchPresenting(own: OwnCertificate): (url: string, init?: RequestInit) => Promise<Response> {
   let dispatcher: Agent | undefined;
   return async (url, init) => {
-    const undici = await import("undici");
+    // It is CommonJS, so in the bundled command line it has only a default export.
+    const { default: undici } = await import("undici");
     dispatcher ??= new undici.Agent({ connect: own });
     const headers = [...new Headers(init?.headers)];
     return (await undici.fetch(url, { ...(init as object), headers, dispatcher })) as unknown as Response;
