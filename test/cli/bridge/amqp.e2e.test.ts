@@ -1,19 +1,57 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { connect, createServer } from "node:net";
-import { createServer as createTlsServer } from "node:tls";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { openAmqp } from "../../../src/cli/bridge/amqp/broker.ts";
 import { Refused } from "../../../src/cli/bridge/broker.ts";
 import { hasRabbitMq, RABBITMQ_PASSWORD, startRabbitMq } from "../../support/brokers/rabbitmq.ts";
 import { amqpClient } from "../../support/clients/amqp.ts";
+import { freePort } from "../../support/machine.ts";
 import { commandLine, eventually, payloadsOf, realGateway, unique } from "../../support/node.ts";
 
-let rabbit;
+const folder = mkdtempSync(join(tmpdir(), "ringback-"));
+
+function openssl(args) {
+  execFileSync("openssl", args.split(" "), { cwd: folder, stdio: "pipe" });
+}
+
+/** A certificate of the broker's authority, with its key. */
+function certify(name) {
+  const names = `-subj /CN=${name} -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:false`;
+  openssl(`req -x509 -newkey rsa:2048 -nodes -CA ca.pem -CAkey ca.key ${names} -keyout ${name}.key -out ${name}.pem`);
+  const [ca, cert, key] = ["ca.pem", `${name}.pem`, `${name}.key`].map((file) =>
+    readFileSync(join(folder, file), "utf8"),
+  );
+  return { ca, cert, key };
+}
+
+let rabbit, tlsPort;
 beforeAll(async () => {
-  if (hasRabbitMq) rabbit = await startRabbitMq(["max_message_size = 200000"]);
+  if (!hasRabbitMq) return;
+  openssl("req -x509 -newkey rsa:2048 -nodes -subj /CN=authority -keyout ca.key -out ca.pem");
+  certify("broker");
+  tlsPort = await freePort();
+  const settings = [
+    "max_message_size = 200000",
+    `listeners.ssl.1 = 127.0.0.1:${tlsPort}`,
+    `ssl_options.cacertfile = ${folder}/ca.pem`,
+    `ssl_options.certfile = ${folder}/broker.pem`,
+    `ssl_options.keyfile = ${folder}/broker.key`,
+    "ssl_options.verify = verify_peer",
+    "ssl_options.fail_if_no_peer_cert = true",
+    "ssl_cert_login_from = common_name",
+    "auth_mechanisms.1 = PLAIN",
+    "auth_mechanisms.2 = EXTERNAL",
+  ];
+  rabbit = await startRabbitMq(settings, ["rabbitmq_auth_mechanism_ssl"]);
 }, 180_000);
-afterAll(() => rabbit?.stop());
+afterAll(async () => {
+  await rabbit?.stop();
+  rmSync(folder, { recursive: true });
+});
 
 /** The adapter alone. It notes what it reports, and holds each message until the test lets it go. */
 async function adapter({ queues = [], deadLetters = [], concurrency = 16, ...settings } = {}) {
@@ -47,9 +85,9 @@ async function adapter({ queues = [], deadLetters = [], concurrency = 16, ...set
 }
 
 /** A way to the broker whose present connections can fall silent. */
-async function unreliableLink(serverFor = createServer) {
+async function unreliableLink() {
   const sockets = [];
-  const server = serverFor((near) => {
+  const server = createServer((near) => {
     const far = connect(rabbit.port, "127.0.0.1");
     near.pipe(far).pipe(near);
     sockets.push(...[near, far].map((socket) => socket.on("error", () => {})));
@@ -93,16 +131,16 @@ describe.skipIf(!hasRabbitMq)("the AMQP adapter", () => {
     }
   });
 
-  it("checks the broker's certificate, and shows its own", async () => {
-    const request = "req -x509 -newkey ed25519 -nodes -keyout - -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
-    const pem = execFileSync("openssl", request.split(" "), { encoding: "utf8", stdio: "pipe" });
-    const tls = { ca: pem, cert: pem, key: pem };
-    const { port } = await unreliableLink((serve) => createTlsServer({ ...tls, requestCert: true }, serve));
-    const url = `amqps://127.0.0.1:${port}`;
+  it("checks the broker's certificate, and shows its own, which can stand for a user", async () => {
+    const [url, tls] = [`amqps://127.0.0.1:${tlsPort}`, certify("ringback")];
     await expect(adapter({ url })).rejects.toThrow(/self-signed/);
-    await expect(adapter({ url, tls: { ca: pem } })).rejects.toThrow(/cannot be used/);
-    const { publish } = await adapter({ url, tls });
-    await expect(publish({ to: "absent" })).rejects.toThrow(/no queue/);
+    await expect(adapter({ url, tls: { ca: tls.ca } })).rejects.toThrow(/cannot be used/);
+    const noLogin = { username: undefined, password: undefined };
+    await expect(adapter({ url, tls: certify("stranger"), ...noLogin })).rejects.toThrow(/ACCESS_REFUSED/);
+    for (const settings of [{ tls: certify("stranger") }, { tls, ...noLogin }]) {
+      const { publish } = await adapter({ url, ...settings });
+      await expect(publish({ to: "absent" })).rejects.toThrow(/no queue/);
+    }
   });
 
   it("refuses each message that no queue takes, and none of those beside it", async () => {

@@ -5,6 +5,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { openMqtt } from "../../../src/cli/bridge/mqtt/broker.ts";
 import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
 import { mqttClients } from "../../support/clients/mqtt.ts";
+import { freePort } from "../../support/machine.ts";
 import { ASYNC, commandLine, eventually, pause, payloadsOf, realGateway, run } from "../../support/node.ts";
 
 const EXACT = '{"z": 9007199254740993, "a": 1.10}';
@@ -294,6 +295,30 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
     await cli.start(["bridge", "--key", app.vendor.api_key], /Bridging/);
     expect(payloadsOf(await handler.receive(2))[1]).toBe("waited");
     expect(dead.messages).toEqual([]);
+  });
+
+  test("two bridges share a topic, one of them over a WebSocket, and an id is still one call", async () => {
+    const port = await freePort();
+    const { app, bridge, request, subscribe } = await world([
+      `listener ${port} 127.0.0.1`,
+      "protocol websockets",
+      "socket_domain ipv4",
+    ]);
+    const handler = await app.addHandler({}, { payload: 1 });
+    const inward = [{ from: "$share/bridges/in", call: "acme.shop.greet.v1" }];
+    await bridge({ client_id: "tcp", dead_letter: "dead/tcp", inward });
+    await bridge({ client_id: "ws", dead_letter: "dead/ws", inward, url: `ws://127.0.0.1:${port}` });
+    const dead = await subscribe("dead/+");
+    for (const _ of [1, 2]) await request("in", "no JSON");
+    expect((await dead.receive(2)).map(({ topic }) => topic).sort()).toEqual(["dead/tcp", "dead/ws"]);
+
+    // More than the two take at once, so each must have acknowledged some.
+    for (let number = 0; number < 40; number++) await request("in", String(number));
+    expect(payloadsOf(await handler.received())).toEqual([...Array(40).keys()]);
+
+    await request("in", "40", withId("one"));
+    expect((await request("in", "40", withId("one"))).properties["idempotent-replayed"]).toBe("true");
+    expect(await handler.received()).toHaveLength(41);
   });
 
   test("TLS and a password get in, and what the broker refuses is told", async () => {

@@ -42,7 +42,7 @@ async function end(child: ChildProcess): Promise<void> {
 }
 
 /** A real RabbitMQ with a folder and a port mapper (epmd) of its own. `settings` are lines of rabbitmq.conf. */
-export async function startRabbitMq(settings: string[] = []): Promise<RabbitMq> {
+export async function startRabbitMq(settings: string[] = [], plugins: string[] = []): Promise<RabbitMq> {
   if (SERVER === undefined) throw new Error("rabbitmq-server is not installed");
   const folder = mkdtempSync(join(tmpdir(), "ringback-rabbitmq-"));
   const [port, distributionPort, mapperPort] = (await freePorts(3)) as [number, number, number];
@@ -54,7 +54,7 @@ export async function startRabbitMq(settings: string[] = []): Promise<RabbitMq> 
     ...settings,
   ];
   writeFileSync(join(folder, "rabbitmq.conf"), `${lines.join("\n")}\n`);
-  writeFileSync(join(folder, "enabled_plugins"), "[].\n");
+  writeFileSync(join(folder, "enabled_plugins"), `[${plugins}].\n`);
   const env = {
     PATH: process.env.PATH,
     LANG: "C.UTF-8",
