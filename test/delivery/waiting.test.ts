@@ -155,6 +155,21 @@ describe("a waiting event", () => {
     });
   });
 
+  test.each([
+    ["11", "rejected", false],
+    ["", "succeeded", false],
+    ["11, 11", "succeeded", true],
+    ["-1", "succeeded", true],
+    ["1000", "succeeded", true],
+  ])("with the stated depth %j is %s, and a depth that is ignored is warned of", async (depth, status, isWarned) => {
+    const [tenant, app] = [await newTenant(), await declared({ events: ["e"] })];
+    await app.addHandler();
+    await tenant.install(app);
+    const { body, headers } = await emit(tenant, 1, { "ringback-event-depth": depth });
+    expect(headers.get("ringback-warning")).toEqual(isWarned ? expect.stringMatching(/Depth was ignored/) : null);
+    await app.logged(body.transactions[0].id, status);
+  });
+
   test("that is stopped as a loop keeps its payload, and can be retried", async () => {
     const [tenant, app] = [await newTenant(), await declared({ events: ["e"] })];
     const handler = await app.addHandler();

@@ -23,7 +23,7 @@ import { readAudience } from "../../routing/audience.ts";
 import { requireInstalled } from "../../tenants/installations.ts";
 import { ownerOfEvent } from "../../tenants/shares.ts";
 import { emitFrom } from "../reach.ts";
-import { EVENT_HEADERS } from "./chain.ts";
+import { EVENT_HEADERS, noteIgnoredDepth } from "./chain.ts";
 import { eventSummary, eventView, explainEvent, summarize, visiblePart } from "./explain.ts";
 
 const emittedView = z.object({
@@ -70,6 +70,7 @@ async function emit(
   const idempotencyKey = exactHeader(request.headers, "Idempotency-Key");
   const emitted = await emitFrom(context, { type, tenantId, payload, idempotencyKey }, audience);
   const answer = noteIgnoredHeaders(caller, jsonResponse(JSON.stringify(emittedView.parse(emitted)), 202));
+  noteIgnoredDepth(request, answer);
   return emitted.isRepeat ? markReplayed(answer) : answer;
 }
 
