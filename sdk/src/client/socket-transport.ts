@@ -52,7 +52,7 @@ export class SocketTransport implements Transport {
     const isXml = asked.headers?.["content-type"]?.endsWith("xml");
     // Before it is sent, since the notice can follow the answer at once.
     if ("watch" in asked) this.#expectNotice(asked.watch);
-    return new Promise((resolve, reject) => {
+    const answer = await new Promise<Answer>((resolve, reject) => {
       const abort = (): void => settle(signal?.reason);
       const settle = (answer: Answer | RingbackError): void => {
         this.#answers.delete(id);
@@ -65,6 +65,9 @@ export class SocketTransport implements Transport {
       if (socket.readyState !== OPEN) return settle(unreachable("The socket has closed."));
       socket.send(withPayload({ id, ...asked }, isXml ? JSON.stringify(payload) : payload));
     });
+    // No notice follows a refusal, so it would be expected for ever.
+    if ("watch" in asked && answer.status >= 400) this.#tell(asked.watch);
+    return answer;
   }
 
   async whenWorthAsking(id: string, _round: number, signal: AbortSignal): Promise<void> {
