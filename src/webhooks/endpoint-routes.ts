@@ -1,4 +1,3 @@
-import { sql } from "drizzle-orm";
 import * as z from "zod";
 import { checkConversion, schemasFor } from "../callbacks/event-types/expression-check.ts";
 import { pageOf, pageQuery } from "../core/http/page.ts";
@@ -6,20 +5,14 @@ import { defineRoute, type Route, type RouteContext } from "../core/http/route.t
 import { type Fault, faultsProblem, notFound } from "../core/problem.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { checkShape, overlapShape } from "../core/shape.ts";
-import { commit, commitNew, database, listRows, requireThat, retryOnRace } from "../database/database.ts";
+import { commit, database, listRows, retryOnRace } from "../database/database.ts";
 import { handlers } from "../database/tables.ts";
 import { cancelForEndpoints } from "../delivery/cancel.ts";
 import { authAfterMove, writeHandler } from "../handlers/change.ts";
 import { inputOf, nextEndpoint } from "../handlers/endpoints/change.ts";
+import { saveIfRoom } from "../handlers/endpoints/save.ts";
 import { endpointShape, endpointView, viewOfEndpoint } from "../handlers/endpoints/shape.ts";
-import {
-  type Endpoint,
-  findEndpoint,
-  MAX_ENDPOINTS,
-  openEndpoint,
-  ownerOfEndpoints,
-  tenantOf,
-} from "../handlers/endpoints/store.ts";
+import { type Endpoint, findEndpoint, openEndpoint, ownerOfEndpoints, tenantOf } from "../handlers/endpoints/store.ts";
 import { rotated } from "../handlers/signing.ts";
 import { ofApp, thisHandler } from "../handlers/store.ts";
 import { MANAGERS, ownEndpoint, spokenFor } from "./access.ts";
@@ -72,16 +65,7 @@ export const endpointRoutes: Route[] = [
     async handle({ runtime, caller }, { subject: { id }, body }) {
       const endpoint = await nextEndpoint(runtime, caller, id, body);
       const warnings = await checkExpressions(runtime, endpoint);
-      const db = database(runtime);
-      const hasRoom = requireThat(
-        db,
-        sql`SELECT count(*) < ${MAX_ENDPOINTS} FROM ${handlers} WHERE ${ofApp(endpoint.app_code)}`,
-      );
-      await commitNew(
-        db,
-        [hasRoom, ...(await writeHandler(runtime.env, db, endpoint))],
-        `A tenant has at most ${MAX_ENDPOINTS} endpoints.`,
-      );
+      await saveIfRoom(runtime, endpoint);
       return { ...viewOfEndpoint(endpoint), ...secretOf(endpoint), warnings };
     },
   }),

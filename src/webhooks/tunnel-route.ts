@@ -1,4 +1,3 @@
-import { sql } from "drizzle-orm";
 import * as z from "zod";
 import { forgetSettings } from "../core/cache.ts";
 import { callerName } from "../core/caller.ts";
@@ -6,27 +5,17 @@ import { defineRoute, type Route } from "../core/http/route.ts";
 import { codeVersionOf, rollingOut } from "../core/object-storage.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { checkShape } from "../core/shape.ts";
-import { commitNew, database, requireThat } from "../database/database.ts";
-import { handlers } from "../database/tables.ts";
-import { writeHandler } from "../handlers/change.ts";
+import { saveIfRoom } from "../handlers/endpoints/save.ts";
 import { eventPatterns } from "../handlers/endpoints/shape.ts";
-import { findEndpoint, MAX_ENDPOINTS, ownerOfEndpoints } from "../handlers/endpoints/store.ts";
+import { findEndpoint, ownerOfEndpoints } from "../handlers/endpoints/store.ts";
 import { tunnelEndpoint, tunnelEndpointId } from "../handlers/endpoints/tunnel.ts";
-import { ofApp } from "../handlers/store.ts";
 import { chosenTunnelId, openTunnel } from "../outbound/tunnel/open.ts";
 import { spokenFor } from "./access.ts";
 
 const heardEvents = z.object({ events: eventPatterns.optional() });
 
 async function saveEndpoint(runtime: Runtime, tenantId: string, id: string, events?: string[]): Promise<void> {
-  const db = database(runtime);
-  const endpoint = tunnelEndpoint(tenantId, id, events, await findEndpoint(runtime, tenantId, id, true));
-  const hasRoom = requireThat(
-    db,
-    sql`SELECT count(*) < ${MAX_ENDPOINTS} FROM ${handlers} WHERE ${ofApp(endpoint.app_code)} AND ${handlers.id} != ${id}`,
-  );
-  const statements = await writeHandler(runtime.env, db, endpoint);
-  await commitNew(db, [hasRoom, ...statements], `A tenant has at most ${MAX_ENDPOINTS} endpoints.`);
+  await saveIfRoom(runtime, tunnelEndpoint(tenantId, id, events, await findEndpoint(runtime, tenantId, id, true)));
 }
 
 export const tenantTunnelRoute: Route = defineRoute({

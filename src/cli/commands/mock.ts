@@ -8,8 +8,8 @@ import { portError, UsageError } from "../errors.ts";
 import type { MockReply } from "../mock/reply.ts";
 import { soapAnswer } from "../mock/soap.ts";
 import { note, print } from "../output.ts";
+import { readDeclarations, type SourceOptions, withSourceOptions } from "./declaration-source.ts";
 import { examples, FORMAT_OPTION, parsePort, wholeNumber } from "./options.ts";
-import { readDeclarations, type SourceOptions, withSourceOptions } from "./types.ts";
 
 /** The media type and the text of a reply, in a handler's format. */
 function bodyOf(whole: MockReply, format: string, headers: IncomingHttpHeaders): [string, string] {

@@ -1,89 +1,19 @@
 import { existsSync } from "node:fs";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { type ConnectionOptions, connect, withConnectionOptions } from "../connection.ts";
-import {
-  type Declaration,
-  declarationsAt,
-  declarationsIn,
-  type EventType,
-  eventTypesAt,
-  eventTypesIn,
-  withImplemented,
-} from "../declarations.ts";
-import { FileError, placed, UsageError } from "../errors.ts";
+import { UsageError } from "../errors.ts";
 import { readText, writeText } from "../files.ts";
-import { findManifest, openManifest } from "../manifest.ts";
-import { note, print, printDocument, withProgress } from "../output.ts";
-import type { SourceFile } from "../source-file.ts";
+import { print, printDocument } from "../output.ts";
 import { goPackageIn, isGoPackage } from "../types/go.ts";
 import { LANGUAGES, type Language, languageOfFile, languageOfFolder } from "../types/languages.ts";
+import {
+  callbacksOf,
+  eventTypesOf,
+  manifestFor,
+  noCallbacks,
+  type SourceOptions,
+  withSourceOptions,
+} from "./declaration-source.ts";
 import { examples } from "./options.ts";
-
-export interface SourceOptions extends ConnectionOptions {
-  app?: string;
-  remote?: boolean;
-}
-
-export function withSourceOptions(command: Command): Command {
-  return withConnectionOptions(
-    command
-      .argument("[manifest]", "ringback.yaml by default")
-      .option("--remote", "read the gateway's declarations in place of a manifest")
-      .option("--app <code>", "read only this app's, from the gateway"),
-  );
-}
-
-/** What becomes of a manifest with a schema that the gateway would refuse. */
-type OnBadSchema = "refuse" | "warn";
-
-async function checkedDeclarationsIn(manifest: SourceFile, onBadSchema: OnBadSchema): Promise<Declaration[]> {
-  const callbacks = declarationsIn(manifest);
-  const { checkSchemas } = await import("../schemas.ts");
-  try {
-    declarationsIn(manifest, checkSchemas);
-  } catch (error) {
-    if (onBadSchema === "refuse" || !(error instanceof FileError)) throw error;
-    for (const fault of error.faults) note(`warning: ${placed(manifest.name, fault)}`);
-  }
-  return callbacks;
-}
-
-/** Nothing, where the gateway is to be read. */
-function manifestFor(file: string | undefined, options: SourceOptions): SourceFile | undefined {
-  const isRemote = options.remote || options.app !== undefined || options.url !== undefined;
-  return file === undefined ? (isRemote ? undefined : findManifest()) : openManifest(file);
-}
-
-async function callbacksOf(
-  manifest: SourceFile | undefined,
-  options: SourceOptions,
-  onBadSchema: OnBadSchema,
-): Promise<Declaration[]> {
-  return manifest
-    ? withImplemented(manifest, await checkedDeclarationsIn(manifest, onBadSchema), () => connect(options))
-    : withProgress("Reading the declarations", declarationsAt(connect(options), options.app));
-}
-
-function noCallbacks(manifest: SourceFile | undefined): UsageError {
-  return new UsageError(`There are no callbacks ${manifest ? `in ${manifest.name}` : "for this key"}.`);
-}
-
-export async function readDeclarations(
-  file: string | undefined,
-  options: SourceOptions,
-  onBadSchema: OnBadSchema,
-): Promise<Declaration[]> {
-  const manifest = manifestFor(file, options);
-  const callbacks = await callbacksOf(manifest, options, onBadSchema);
-  if (callbacks.length === 0) throw noCallbacks(manifest);
-  return callbacks;
-}
-
-/** Event types are of no app, so `--app` leaves them out. */
-async function eventTypesOf(manifest: SourceFile | undefined, options: SourceOptions): Promise<EventType[]> {
-  if (manifest) return eventTypesIn(manifest);
-  return options.app === undefined ? eventTypesAt(connect(options)) : [];
-}
 
 interface TypesOptions extends SourceOptions {
   language?: Language;

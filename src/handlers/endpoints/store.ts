@@ -10,8 +10,6 @@ import { database } from "../../database/database.ts";
 import { handlers } from "../../database/tables.ts";
 import { type Handler, type HandlerRow, openHandler } from "../store.ts";
 
-export const MAX_ENDPOINTS = 50;
-
 /** `enabled` is false while it is paused or disabled, and only a disabled one has a `disabled_reason`. */
 export type Endpoint = Handler & { endpoint: EndpointSettings };
 

@@ -3,7 +3,7 @@
 import { type ReactNode, useState } from "react";
 import type { Block, TablePaging } from "../../database/columns.ts";
 import { parseExactly } from "../api.ts";
-import { appOfCti, named } from "../format.ts";
+import { isContract, named } from "../format.ts";
 import { ChoiceField, Labelled, More, TextField, Tick, TicksField, WordsField } from "../forms/fields.tsx";
 import { useField } from "../forms/form.tsx";
 import type { Callback } from "../model.ts";
@@ -16,11 +16,9 @@ export function choicesOf(versions: Map<string, Callback>, appCode: string): Rec
   return Object.fromEntries([...versions].map(([id, { name }]) => [id, `${name} (${shown(id)})`]));
 }
 
-export const namesContract = (cti: string): boolean => appOfCti(cti) === "a.p";
-
 export function AppField({ path }: { path: string }): ReactNode {
   const { value: callback = "" } = useField<string>(`${path}.callback`);
-  if (!namesContract(callback)) return null;
+  if (!isContract(callback)) return null;
   return (
     <TextField
       name={`${path}.app`}

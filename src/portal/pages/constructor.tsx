@@ -1,15 +1,15 @@
 import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
 import type { Block, PageCall } from "../../database/columns.ts";
 import { api, useAll, useApi } from "../api.ts";
+import { isContract } from "../format.ts";
 import { TextField } from "../forms/fields.tsx";
 import { Fields } from "../forms/form.tsx";
-import { type AppProps, type Callback, majorVersions } from "../model.ts";
+import { type AppProps, type Callback, type Contract, majorVersions } from "../model.ts";
 import { useAskBeforeLeaving } from "../router.ts";
 import { Problem, useTask, WhenLoaded } from "../ui/basics.tsx";
 import { Empty, Page } from "../ui/page.tsx";
 import { toast } from "../ui/toast.tsx";
 import { BlockCard } from "./block-card.tsx";
-import { namesContract } from "./block-options.tsx";
 import { asPreview } from "./calls.ts";
 import { type AppPage, PageView } from "./page-view.tsx";
 
@@ -95,15 +95,13 @@ function PageEditor({ path, page, code, callbacks }: AppProps & { path: string; 
   );
 }
 
-type Contract = Callback & { built_in: boolean };
-
 export default function Constructor({ code, callbacks, slug }: AppProps & { slug: string }): ReactNode {
   const path = `/v1/apps/${code}/pages/${slug}`;
   const shared = useAll<Callback>(`/v1/apps/${code}/catalogue`);
   const contracts = useAll<Contract>("/v1/contracts");
   const usable = [
     ...callbacks,
-    ...(shared.data ?? []).filter(({ id }) => !namesContract(id)),
+    ...(shared.data ?? []).filter(({ id }) => !isContract(id)),
     ...(contracts.data ?? []).filter(({ built_in }) => !built_in),
   ];
   return (
