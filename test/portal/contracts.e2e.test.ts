@@ -63,6 +63,10 @@ e2e("the operator declares a contract, and a vendor implements and calls it", { 
   await see("The client gets 200");
   expect(JSON.parse((await handler.received())[0].body).payload).toEqual({ kilos: 2 });
   await open("Log");
+  await press("HTTP status");
+  await page.getByRole("menuitemcheckbox", { name: "200" }).waitFor();
+  expect(await page.getByRole("menuitemcheckbox", { name: "4XX" }).count()).toBe(0);
+  await page.keyboard.press("Escape");
   await press("Callback");
   await page.getByRole("menuitemcheckbox", { name: "a.p.rate.v1" }).click();
   await page.locator(".log").getByRole("link", { name: "a.p.rate.v1.0" }).click();

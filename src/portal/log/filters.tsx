@@ -101,7 +101,10 @@ export function LogFilters({
 }: Pick<AppProps, "callbacks"> & { handlers: Record<string, string> }): ReactNode {
   const { declared_refusal } = usePlace().query;
   const events = callbacks.flatMap(eventsHeard).sort();
-  const declaredStatuses = callbacks.flatMap(({ responses = [] }) => responses.map(({ status }) => String(status)));
+  // The log is searched by one status, so a declared range such as "4XX" is no choice.
+  const declaredStatuses = callbacks
+    .flatMap(({ responses = [] }) => responses.map(({ status }) => String(status)))
+    .filter((status) => /^\d+$/.test(status));
   return (
     <>
       <Filter name="status" label="Status" options={STATUS_NAMES} isMultiple />
