@@ -10,7 +10,7 @@ export function readText(file: string): string {
   return inFile(file, () => decodeFile(bytes));
 }
 
-function readBytes(file: string): Buffer {
+export function readBytes(file: string): Buffer {
   try {
     return readFileSync(file === "-" ? 0 : file);
   } catch (error) {

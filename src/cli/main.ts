@@ -1,4 +1,6 @@
 import { Command, CommanderError } from "commander";
+import { addClients } from "./access/clients.ts";
+import { addKeys } from "./access/keys.ts";
 import { addBackup, addRestore } from "./backup/commands.ts";
 import { addBridge } from "./bridge/command.ts";
 import { addApply } from "./commands/apply.ts";
@@ -23,6 +25,7 @@ import { addDoctor } from "./doctor/command.ts";
 import { readJson } from "./files.ts";
 import { print, printError, useJson } from "./output.ts";
 import { packageFile } from "./package-files.ts";
+import { addApprovers } from "./passkeys/approvers.ts";
 import { addExportPasskeys, addImportPasskeys } from "./passkeys/commands.ts";
 import { addServe } from "./serve/command.ts";
 import { addDeliveries } from "./webhooks/deliveries.ts";
@@ -67,10 +70,13 @@ for (const add of [
   addEmit,
   addLogs,
   addRetry,
+  addClients,
+  addKeys,
   addTenants,
   addEndpoints,
   addDeliveries,
   addPortalLink,
+  addApprovers,
   addImportPasskeys,
   addExportPasskeys,
   addMock,

@@ -6,7 +6,7 @@ export function tenantPath(tenant: string, ...rest: string[]): string {
 }
 
 /** A URL drops a segment of dots even when it is escaped, and deleting the endpoint ".." would then name its tenant. */
-function segmentOf(id: string): string {
+export function segmentOf(id: string): string {
   if (typeof id === "string" && !/^\s*\.{0,2}\s*$|\p{Surrogate}/u.test(id)) return encodeURIComponent(id);
   throw new RingbackError({ code: "invalid_request", detail: `${JSON.stringify(id)} is not an id.` });
 }

@@ -17,8 +17,7 @@ import { APP_OPTION, chooseApp } from "../manifest.ts";
 import { print } from "../output.ts";
 import { newSigningSecret, SECRET_VARIABLE } from "../signing-secret.ts";
 import { holdTunnel, type TunnelAnswer, type TunnelCall, tunnelAnswerOf } from "../tunnel.ts";
-import { parseEvents } from "../webhooks/endpoint-settings.ts";
-import { examples, FORMAT_OPTION } from "./options.ts";
+import { examples, FORMAT_OPTION, parseList } from "./options.ts";
 
 interface Options extends ConnectionOptions {
   app?: string;
@@ -118,7 +117,7 @@ export function addListen(program: Command): void {
         "in place of an app's calls: get a copy of this tenant's events, as a temporary endpoint",
       ).conflicts(["app", "live", "serves", "format"]),
     )
-    .option("--events <types>", "with --tenant: only these, joined by commas, such as order.*", parseEvents)
+    .option("--events <types>", "with --tenant: only these, joined by commas, such as order.*", parseList)
     .addHelpText(
       "after",
       examples(

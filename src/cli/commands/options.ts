@@ -15,6 +15,11 @@ export function wholeNumber(min: number, max: number): (text: string) => number 
   };
 }
 
+/** Names joined by commas, in an option that can be repeated. An empty text is one empty name, and never "all". */
+export function parseList(text: string, before: string[] | false = []): string[] {
+  return [...(before || []), ...text.trim().split(/ *, */)];
+}
+
 export function withWaitOptions(command: Command): Command {
   return command
     .option("--wait", "wait until it has finished, and show how")

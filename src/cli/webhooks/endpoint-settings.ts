@@ -1,6 +1,7 @@
 // An endpoint's settings, as options of the command line.
+
 import { type Command, InvalidArgumentError } from "commander";
-import { wholeNumber } from "../commands/options.ts";
+import { parseList, wholeNumber } from "../commands/options.ts";
 import { readPayload, requireJson } from "../commands/payload.ts";
 
 /** Each is false where its --no- option takes the setting away. */
@@ -13,10 +14,6 @@ export interface SettingOptions {
   ratePerSecond?: number | false;
   header?: Record<string, string>;
   auth?: string;
-}
-
-export function parseEvents(text: string, before: string[] | false = []): string[] {
-  return [...(before || []), ...text.trim().split(/ *, */)];
 }
 
 function parseHeader(text: string, before: Record<string, string> = {}): Record<string, string> {
@@ -38,7 +35,7 @@ export function withExpressionOptions(command: Command): Command {
 
 export function withSettingOptions(command: Command): Command {
   return withExpressionOptions(command)
-    .option("--events <types>", "only these, joined by commas, such as order.*,invoice.paid", parseEvents)
+    .option("--events <types>", "only these, joined by commas, such as order.*,invoice.paid", parseList)
     .option("--description <text>", "what it is for")
     .option("--header <header>", '"Name: value" to send along; it can be repeated', parseHeader)
     .option("--auth <json>", 'such as {"type": "bearer", "token": "…"}: its text, @file or "-"')

@@ -30,7 +30,7 @@ async function project(morePorts = {}) {
     register,
   ]);
   const url = `http://localhost:${ports[8787]}`;
-  return { ...reader, cwd: reader.folder(), url, handlerPort: ports[9000], blocks, register };
+  return { ...reader, cwd: reader.folder(), url, handlerPort: ports[9000], blocks };
 }
 
 async function untilTheEnd(starting) {
@@ -62,7 +62,7 @@ async function behindNginx({ cwd, write, start, handlerPort }) {
     /^(?=[\s\S]*"event":"ready")(?=[\s\S]*handler is listening)/,
   );
   return shellStep(`HANDLER_URL=http://127.0.0.2:${handlerPort}/ npx ringback apply --url http://127.0.0.1:${direct} --key ${key}
-      GATEWAY=https://127.0.0.1:${port} OPERATOR_KEY=${key} CURL_CA_BUNDLE=cert.pem`);
+      GATEWAY=https://127.0.0.1:${port} OPERATOR_KEY=${key} CURL_CA_BUNDLE=cert.pem NODE_EXTRA_CA_CERTS=cert.pem`);
 }
 
 test.skipIf(!hasMosquitto || !hasRabbitMq || !hasPrograms("jq", "grpcurl", "nginx"))(
@@ -76,7 +76,7 @@ test.skipIf(!hasMosquitto || !hasRabbitMq || !hasPrograms("jq", "grpcurl", "ngin
     const ports = { 50051: await claimPort(0), 1883: mqtt.port, "amqp://guest:guest@127.0.0.1:5672": amqp.url };
     const steps = ["GraphQL", "MCP", "gRPC", "MQTT and AMQP"].flatMap((heading) => shop.blocks(heading, ports));
     const [moveToServe] = await Promise.all([behindNginx(shop), shop.follow(steps)]);
-    await shop.follow([moveToServe, shop.register, ...shop.blocks("Certificates")]);
+    await shop.follow([moveToServe, ...shop.blocks("Certificates")]);
   },
 );
 
@@ -86,8 +86,8 @@ test.skipIf(!chromiumPath || !hasPrograms("jq"))(
     const blank = (_, response) =>
       response.setHeader("content-type", "text/html").end("<!doctype html><title>Shop</title>");
     const [listed, unlisted] = [await listen(createServer(blank)), await listen(createServer(blank))];
-    const { url, cwd, read, blocks } = await project({ 5173: listed });
-    const key = JSON.parse(read("client.json")).api_key;
+    const { url, cwd, read, blocks, follow } = await project({ 5173: listed });
+    const key = await follow([shellStep('printf %s "$KEY"')]);
     const { page } = await signedIn(url, JSON.parse(read(".ringback/dev/secrets.json")).RINGBACK_ADMIN_TOKEN);
     const ask = (path, init) =>
       page.evaluate(
