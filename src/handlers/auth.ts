@@ -1,8 +1,7 @@
 // How the gateway authenticates to a handler: the kinds, and their secrets.
 import * as z from "zod";
 import { invalidField } from "../core/problem.ts";
-import type { Env } from "../core/runtime.ts";
-import { guardedUrl, type Receiver } from "./guarded-url.ts";
+import type { UrlCheck } from "./guarded-url.ts";
 
 const secret = z.string().max(4096);
 export const token = secret.regex(/^[!-~]+$/, "must be printable ASCII without spaces");
@@ -72,16 +71,11 @@ export function isSameHost(a: string, b: string): boolean {
 }
 
 /** The `auth` to store: the input, with the secrets that it leaves out taken from `kept`. */
-export function completeAuth(
-  env: Env,
-  input: AuthInput = { type: "jwt" },
-  kept?: Auth,
-  receiver: Receiver = "handler",
-): Auth {
+export function completeAuth(guard: UrlCheck, input: AuthInput = { type: "jwt" }, kept?: Auth): Auth {
   const auth: Record<string, unknown> = { ...input };
   let mayKeep = kept?.type === input.type;
   if (input.type === "oauth2") {
-    const { url, credentials } = guardedUrl(env, input.token_url, "/auth/token_url", receiver);
+    const { url, credentials } = guard(input.token_url, "/auth/token_url");
     if (credentials)
       throw invalidField("/auth/token_url", "must not hold credentials; give them as client_id and client_secret");
     auth.token_url = url;

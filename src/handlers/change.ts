@@ -8,7 +8,7 @@ import { handlers } from "../database/tables.ts";
 import { type Auth, type AuthInput, completeAuth, isSameHost, publicAuth } from "./auth.ts";
 import { readGrants } from "./certificates.ts";
 import { checkEncryptionKey } from "./encryption.ts";
-import { guardedUrl, type Receiver } from "./guarded-url.ts";
+import { guardOfChange, type Receiver } from "./guarded-url.ts";
 import { nextHeaders, showHeaders } from "./headers.ts";
 import { withChosenSecret, withEd25519 } from "./signing.ts";
 import type { HandlerInput } from "./spec.ts";
@@ -24,16 +24,16 @@ export async function nextHandler(
   previous?: Handler,
   receiver: Receiver = "handler",
 ): Promise<Handler> {
-  const { env } = runtime;
-  const { url, credentials } = guardedUrl(env, input.url, "/url", receiver);
+  const enabled = input.enabled ?? previous?.enabled ?? true;
+  const isSwitchedOn = enabled && !previous?.enabled;
+  const guard = guardOfChange(runtime.env, receiver, previous && !isSwitchedOn ? urlsOf(previous) : {});
+  const { url, credentials } = guard(input.url, "/url");
   if (credentials && input.auth && (input.auth.type !== "basic" || input.auth.password !== undefined)) {
     throw invalidField("/auth", "must be left out when the URL holds credentials");
   }
   // Credentials were entrusted to one host. Whoever changes the URL must know them to send them elsewhere.
   const kept = previous && isSameHost(previous.url, url) ? previous.secrets : undefined;
-  const auth: Auth = credentials
-    ? { type: "basic", ...credentials }
-    : completeAuth(env, input.auth, kept?.auth, receiver);
+  const auth: Auth = credentials ? { type: "basic", ...credentials } : completeAuth(guard, input.auth, kept?.auth);
   const headers = nextHeaders(input.headers, previous?.secrets, kept !== undefined);
   const signing = await withEd25519(
     withChosenSecret(previous?.secrets.signing, input.signing_secret),
@@ -50,7 +50,6 @@ export async function nextHandler(
   }
   if (certificate !== null && !/^https:/i.test(url))
     throw invalidField("/url", "must use https:// for a client certificate");
-  const enabled = input.enabled ?? previous?.enabled ?? true;
   const now = isoTime();
   return {
     id: previous?.id ?? crypto.randomUUID(),
@@ -78,6 +77,10 @@ export async function nextHandler(
     created_at: previous?.created_at ?? now,
     updated_at: now,
   };
+}
+
+function urlsOf({ url, secrets: { auth } }: Handler): Record<string, string | undefined> {
+  return { "/url": url, "/auth/token_url": auth.type === "oauth2" ? auth.token_url : undefined };
 }
 
 export function withoutAppCode(names: string[] | null | undefined, appCode: string): string[] | null {

@@ -12,3 +12,14 @@ export function guardedUrl(env: Env, written: string, pointer: string, receiver:
   if (typeof guarded === "string") throw invalidField(pointer, guarded);
   return guarded;
 }
+
+export type UrlCheck = (written: string, pointer: string) => GuardedUrl;
+
+/**
+ * Like `guardedUrl`, but lets the URLs in `stored`, by their pointers, pass. The rules may have tightened since they were saved, and that
+ * must not keep their handler from being switched off or given a new secret.
+ */
+export function guardOfChange(env: Env, receiver: Receiver, stored: Record<string, string | undefined>): UrlCheck {
+  return (written, pointer) =>
+    stored[pointer] === written ? { url: written } : guardedUrl(env, written, pointer, receiver);
+}
