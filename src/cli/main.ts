@@ -20,7 +20,7 @@ import { examples } from "./commands/options.ts";
 import { addRetry } from "./commands/retry.ts";
 import { addTypes } from "./commands/types.ts";
 import { addVerify } from "./commands/verify.ts";
-import { addWrangler } from "./deploy/wrangler-command.ts";
+import { addWrangler, withoutWranglers } from "./deploy/wrangler-command.ts";
 import { addDoctor } from "./doctor/command.ts";
 import { readJson } from "./files.ts";
 import { print, printError, useJson } from "./output.ts";
@@ -96,7 +96,7 @@ for (const add of [
 process.stdout.on("error", () => process.exit());
 
 try {
-  await program.parseAsync();
+  await program.parseAsync(withoutWranglers(process.argv));
 } catch (error) {
   if (!(error instanceof CommanderError)) process.exitCode = printError(error);
   else {

@@ -1,7 +1,7 @@
 import { cpSync, readFileSync, symlinkSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { expect, test } from "vitest";
-import { commandLine, scratchFolder, startCommand } from "../support/node.ts";
+import { commandLine, eventually, scratchFolder, startCommand } from "../support/node.ts";
 
 test("plain wrangler dev works in a fresh copy", async () => {
   const folder = scratchFolder();
@@ -17,7 +17,7 @@ test("plain wrangler dev works in a fresh copy", async () => {
 });
 
 test("a Worker under wrangler dev reaches ringback dev --share by RPC", async () => {
-  const { cwd, start, write } = commandLine();
+  const { start, write } = commandLine({ NO_COLOR: "1" });
   await start(["dev", "--port", "0", "--share"], /ready at/);
   const services = [{ binding: "RINGBACK", service: "ringback", entrypoint: "Gateway" }];
   write(
@@ -29,8 +29,11 @@ test("a Worker under wrangler dev reaches ringback dev --share by RPC", async ()
     'export default { fetch: async (_, env) => Response.json(await env.RINGBACK.call("wrong", "a.b.c.v1")) };',
   );
   const args = ["dev", "--ip", "127.0.0.1", "--port", "0", "--inspector-port", "0"];
-  const env = { NO_COLOR: "1", XDG_CONFIG_HOME: join(cwd, "config") };
-  const { output } = await startCommand("wrangler", args, /Ready on \S+\s/, { cwd, env });
-  const answer = await fetch(output.match(/Ready on (\S+)/)[1]);
-  expect(await answer.json()).toMatchObject({ ok: false, problem: { code: "unauthorized" } });
+  const { output, pid } = await start(["wrangler", ...args], /Ready on \S+\s/);
+  const [, url] = output.match(/Ready on (\S+)/);
+  expect(await (await fetch(url)).json()).toMatchObject({ ok: false, problem: { code: "unauthorized" } });
+
+  // As a supervisor does it: to the one process, and not to its group.
+  process.kill(pid, "SIGTERM");
+  await eventually(() => expect(fetch(url)).rejects.toThrow());
 });

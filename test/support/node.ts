@@ -55,7 +55,7 @@ export async function startCommand(command, args, ready, options = {}) {
     if (!ready.test(output)) throw new Error(`Not ready:\n${output}`);
   }, 60_000);
   const waitFor = (wanted) => eventually(() => expect(output).toMatch(wanted));
-  return { output, printed: () => output, stop, exited, waitFor };
+  return { pid: child.pid, output, printed: () => output, stop, exited, waitFor };
 }
 
 /** Runs a command to its end. */
