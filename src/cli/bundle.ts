@@ -1,6 +1,7 @@
 import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { build } from "esbuild";
+import { UsageError } from "./errors.ts";
 
 export interface WorkerModule {
   type: "ESModule" | "CompiledWasm";
@@ -29,7 +30,7 @@ export async function bundleWorker(entry: string): Promise<WorkerModule[]> {
     conditions: ["workerd", "worker", "browser"],
     external: ["cloudflare:*", "node:*"],
     loader: { ".sql": "text", ".css": "text", ".browser.js": "text" },
-    logLevel: "error",
+    logLevel: "silent",
     plugins: [
       {
         name: "wasm-modules",
@@ -42,6 +43,8 @@ export async function bundleWorker(entry: string): Promise<WorkerModule[]> {
         },
       },
     ],
+  }).catch((error: Error) => {
+    throw new UsageError(`${entry} cannot be bundled. ${error.message}`);
   });
   const modules = outputFiles
     .map(({ path, text }): WorkerModule => ({ type: "ESModule", path, contents: text }))

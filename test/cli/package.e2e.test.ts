@@ -1,5 +1,5 @@
 // What a new user installs. It takes packages from the registry, and runs on the machine's own Node.
-import { cpSync, globSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { cpSync, globSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, delimiter, join } from "node:path";
 import { expect, test } from "vitest";
 import { freePort, run, scratchFolder, startCommand } from "../support/node.ts";
@@ -44,7 +44,11 @@ test(
     const printed = await shell(`npx ringback init --port ${await freePort()}`, project, env);
     const [start, apply, call] = printed.match(/^ {2}.*/gm);
     await shell("npm run check", project, env);
-    const dev = await startCommand("bash", ["-ec", `${start} --port 0`], /ready at \S+\n/, { cwd: project, env });
+    const [, wrapper] = /```js\n(import gateway[^`]+)```/.exec(readFileSync("docs/reference/cli.md", "utf8"));
+    writeFileSync(join(project, "wrapper.js"), wrapper);
+    const wrapped = `${start} --port 0 --entry wrapper.js`;
+    const dev = await startCommand("bash", ["-ec", wrapped], /ready at \S+\n/, { cwd: project, env });
+    expect(await (await fetch(`${/ready at (\S+)/.exec(dev.output)[1]}/hello`)).text()).toBe("Hello");
     const [applied, answer] = (await shell(`${apply} --json && ${call} --json`, project, env))
       .trim()
       .split("\n")
@@ -52,6 +56,7 @@ test(
     expect(answer).toMatchObject({ status: 200, payload: { greeting: "Hello, world" } });
     await shell("WRANGLER_SEND_METRICS=false WRANGLER_HIDE_BANNER=true npx ringback deploy --dry-run", project, env);
     expect(await shell("npx ringback wrangler d1 list --help", project, env)).toContain("List all D1 databases");
+    expect(await shell("npx ringback wrangler --version", project, env)).toMatch(/^4\.\d+\.\d+$/m);
 
     // The SDK alone, as a handler and as a client on a socket.
     await shell("npm install ../ringback-sdk-*.tgz", light, env);

@@ -35,9 +35,14 @@ function start(args, env = secrets) {
 async function serve(data, ...args) {
   const started = start(["serve", "--port", "0", "--data", file(data), ...args]);
   await until(() => expect(started.logged("ready") ?? started.logged("failed")).toBeDefined());
-  expect(started.logged("failed")).toBeUndefined();
+  expect(started.logged("failed"), started.lines.join("\n")).toBeUndefined();
   const { url, workerd_pid } = started.logged("ready");
   return { ...started, url, workerd: workerd_pid };
+}
+
+async function dev(data, ...args) {
+  const { lines } = start(["dev", "--port", "0", "--data", file(data), ...args]);
+  return { url: await until(() => /ready at (\S+)/.exec(lines.join("\n"))[1]) };
 }
 
 async function send(url, method, body, headers = {}, options = {}) {
@@ -268,4 +273,69 @@ test("a stop lets attempts finish, a restart goes on by itself, and a kill leave
   const byName = await createApp(fourth, "named", { url: `http://localhost:${outside.port}` });
   expect([(await byName({})).json().code, outside.connections]).toEqual(["handler_unreachable", 0]);
   expect((await (await createApp(fourth, "near", { url: inside.url }))({})).status).toBeLessThan(300);
+});
+
+test("a handler whose URLs are no longer allowed can be switched off and given a new secret, but not switched on", async () => {
+  const wide = await serve("narrowed", ...ALLOW);
+  const { url } = await receiver();
+  await createApp(wide, "far", { url, auth: oauth(`${url}/token`) });
+  wide.child.kill();
+  await wide.ended;
+
+  const narrow = await serve("narrowed");
+  const path = `/v1/apps/far.app/handlers/${(await api(narrow, "GET", "/v1/apps/far.app/handlers")).items[0].id}`;
+  const refusedAt = async (change) => (await send(narrow.url + path, "PATCH", change)).json().errors[0].pointer;
+  expect(await refusedAt({ url: `${url}/token` })).toBe("/url");
+  expect(await refusedAt({ auth: oauth(url) })).toBe("/auth/token_url");
+  expect((await api(narrow, "POST", `${path}/rotate`, {})).signing_secret).toMatch(/^whsec_/);
+  expect(await api(narrow, "PATCH", path, { enabled: false })).toMatchObject({ url, enabled: false });
+  expect(await refusedAt({ enabled: true })).toBe("/url");
+});
+
+test.each(["dev", "serve"])("%s presents each certificate of --mtls", async (command) => {
+  for (const name of ["handler", "first", "second"]) {
+    const names = `-subj /CN=${name} -addext subjectAltName=IP:127.0.0.1`;
+    const args = `req -x509 -newkey rsa:2048 -nodes ${names} -keyout ${name}.key -out ${name}.pem`;
+    execFileSync("openssl", args.split(" "), { cwd: folder, stdio: "ignore" });
+  }
+  const [key, cert, ...ca] = ["handler.key", "handler.pem", "first.pem", "second.pem"].map((name) =>
+    readFileSync(file(name)),
+  );
+  const presented = [];
+  const handler = https.createServer({ key, cert, ca, requestCert: true }, (request, response) => {
+    presented.push(request.socket.getPeerCertificate().subject.CN);
+    response.end();
+  });
+  await once(handler.listen(0, "127.0.0.1").unref(), "listening");
+  const flags = ["first", "second"].flatMap((name) => [
+    "--mtls",
+    `${name}=${[`${name}.pem`, `${name}.key`, "handler.pem"].map(file)}`,
+  ]);
+  const gateway = command === "serve" ? await serve("mtls", ...ALLOW, ...flags) : await dev("mtls-dev", ...flags);
+  const call = await createApp(gateway, "bank", { url: `https://127.0.0.1:${handler.address().port}/` });
+  const [{ id }] = (await api(gateway, "GET", "/v1/apps/bank.app/handlers")).items;
+  for (const certificate of ["first", "second"]) {
+    await send(`${gateway.url}/v1/vendors/bank/certificates/${certificate}`, "PUT");
+    await api(gateway, "PATCH", `/v1/apps/bank.app/handlers/${id}`, { certificate });
+    expect((await call({})).status).toBe(200);
+  }
+  expect(presented).toEqual(["first", "second"]);
+});
+
+test("--port 0 starts on another port if the one that it picked is taken meanwhile", async () => {
+  // The server with which it finds a free port stays open, once.
+  const keepsFirstPort = `import { Server } from "node:net";
+    const { close } = Server.prototype;
+    Server.prototype.close = function (done) { Server.prototype.close = close; this.unref(); done(); };`;
+  const NODE_OPTIONS = `--import=data:text/javascript,${encodeURIComponent(keepsFirstPort)}`;
+  const { logged, lines } = start(["serve", "--port", "0", "--data", file("taken")], { ...secrets, NODE_OPTIONS });
+  await until(() => expect(logged("ready") ?? logged("failed")).toBeDefined());
+  expect([logged("failed"), lines.join()]).toEqual([undefined, expect.stringContaining("Address already in use")]);
+  expect((await send(`${logged("ready").url}/healthz`, "GET")).status).toBe(200);
+});
+
+test("an --entry that is not there is told of without a stack", async () => {
+  const { lines, ended } = start(["dev", "--port", "0", "--data", file("no-entry"), "--entry", file("nope.ts")]);
+  expect([await ended, lines.join("\n")]).toEqual([1, expect.stringMatching(/^error: .*nope.ts cannot be bundled/m)]);
+  expect(lines.join("\n")).not.toMatch(/^\s+at /m);
 });

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { DEFAULT_DATA, markRunning, secretsFile } from "../local/data-folder.ts";
 import { runProjectHandler } from "../local/handler/project-handler.ts";
 import { print, withProgress } from "../output.ts";
-import { examples, parsePort } from "./options.ts";
+import { ENTRY_OPTION, examples, MTLS_OPTION, parsePort } from "./options.ts";
 
 interface Options {
   port: number;
@@ -19,8 +19,8 @@ export function addDev(program: Command): void {
     .description("run the gateway on 127.0.0.1, with its state on disk")
     .option("--port <number>", "the port to serve on", parsePort, 8787)
     .option("--data <folder>", "where the state and the generated secrets are kept", DEFAULT_DATA)
-    .option("--mtls <name=cert,key[,ca]...>", "client certificates from PEM files, to grant to vendors")
-    .option("--entry <file>", "a module of your own that wraps the Worker")
+    .addOption(MTLS_OPTION)
+    .addOption(ENTRY_OPTION)
     .option("--share", "let Workers that `wrangler dev` runs bind to this gateway")
     .option("--no-handler", "do not also run the handler of a project that init made")
     .addHelpText(

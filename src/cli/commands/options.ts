@@ -8,6 +8,13 @@ export const FORMAT_OPTION: Option = new Option("--format <format>", "the handle
   .choices(["envelope", "raw", "form", "soap"])
   .default("envelope");
 
+export const MTLS_OPTION: Option = new Option(
+  "--mtls <certificate...>",
+  "name=cert.pem,key.pem[,ca.pem]: a client certificate to grant to vendors; it can be repeated",
+);
+
+export const ENTRY_OPTION: Option = new Option("--entry <file>", "a module of your own that wraps ringback/worker");
+
 export function wholeNumber(min: number, max: number): (text: string) => number {
   return (text) => {
     if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);

@@ -8,7 +8,10 @@ import { examine } from "./examine.ts";
 import { exitCodeOf, reportText } from "./report.ts";
 
 export function addDoctor(program: Command): void {
-  withConnectionOptions(program.command("doctor"))
+  const doctor = withConnectionOptions(program.command("doctor"));
+  // They stay, so that whoever gives one is told why it cannot be used.
+  for (const option of doctor.options) if (option.long?.startsWith("--cert")) option.hideHelp();
+  doctor
     .description("check a running gateway: its address, settings, stores and queue; takes the operator's key")
     .option("--timeout <seconds>", "for each check", wholeNumber(1, MAX_TIMEOUT_SECONDS), DEFAULT_TIMEOUT_SECONDS)
     .addHelpText("after", examples("ringback doctor", "ringback doctor --url https://gateway.example.com --json"))

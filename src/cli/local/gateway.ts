@@ -34,7 +34,7 @@ export interface LocalGateway {
 }
 
 const HOST = "127.0.0.1";
-const MAX_STARTS = 3;
+export const MAX_STARTS = 3;
 
 /** Runs the Worker in workerd, configured from `wrangler.toml`, with its state on disk. */
 export async function startGateway(options: GatewayOptions): Promise<LocalGateway> {

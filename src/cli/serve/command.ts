@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { isAddress, isNetwork } from "../../core/http/networks.ts";
-import { examples, parsePort } from "../commands/options.ts";
+import { ENTRY_OPTION, examples, MTLS_OPTION, parsePort } from "../commands/options.ts";
 import { EXIT, messageOf } from "../errors.ts";
 import { log } from "./log.ts";
 import type { ServeOptions } from "./run.ts";
@@ -24,8 +24,8 @@ export function addServe(program: Command): void {
       parseHeaderName,
     )
     .option("--stop-timeout <seconds>", "how long a stop waits for work under way", parseSeconds, 30)
-    .option("--mtls <name=cert,key[,ca]...>", "client certificates from PEM files, to grant to vendors")
-    .option("--entry <file>", "a module of your own that wraps the Worker")
+    .addOption(MTLS_OPTION)
+    .addOption(ENTRY_OPTION)
     .addHelpText(
       "after",
       `\nIt needs RINGBACK_ADMIN_TOKEN and RINGBACK_MASTER_KEY, or the name of a file in each NAME_FILE.${examples(

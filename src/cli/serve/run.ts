@@ -7,7 +7,7 @@ import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { UsageError } from "../errors.ts";
 import { lockFolder } from "../local/folder-lock.ts";
-import { claimPort } from "../local/gateway.ts";
+import { claimPort, MAX_STARTS } from "../local/gateway.ts";
 import { checkCertificateProxy } from "./certificate-proxy.ts";
 import { log } from "./log.ts";
 import { readSettings } from "./settings.ts";
@@ -28,17 +28,31 @@ export interface ServeOptions {
 const POLL_MS = 100;
 const LOOPBACK_OF: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
 
+class NeverListened extends UsageError {}
+
 const withPort = (host: string, port: number): string => `${host.includes(":") ? `[${host}]` : host}:${port}`;
 
 /** Serves until a signal comes. Throws if it cannot start, or if workerd dies. */
 export async function runServer(options: ServeOptions): Promise<void> {
-  const { host, allowNetwork: allowedNetworks = [], trustProxy: trustedProxies = [], mtls = [], entry } = options;
-  const { certificateHeader } = options;
-  if (certificateHeader) checkCertificateProxy(host, trustedProxies, allowedNetworks);
+  const { host, allowNetwork = [], trustProxy = [], certificateHeader } = options;
+  if (certificateHeader) checkCertificateProxy(host, trustProxy, allowNetwork);
   const data = resolve(options.data);
   // What workerd writes holds payloads in the clear.
   process.umask(0o077);
   lockFolder(data);
+  for (let starts = 1; ; starts++) {
+    try {
+      return await runWorkerd(options, data);
+    } catch (error) {
+      // A free port that was picked can be taken by another program before workerd binds it.
+      if (!(error instanceof NeverListened) || options.port !== 0 || starts === MAX_STARTS) throw error;
+    }
+  }
+}
+
+async function runWorkerd(options: ServeOptions, data: string): Promise<void> {
+  const { host, allowNetwork: allowedNetworks = [], trustProxy: trustedProxies = [], mtls = [], entry } = options;
+  const { certificateHeader } = options;
   const port = await claimPort(options.port, host);
   const settings = readSettings(process.env, `http://localhost:${port}`);
   const scratch = mkdtempSync(join(tmpdir(), "ringback-"));
@@ -64,7 +78,7 @@ export async function runServer(options: ServeOptions): Promise<void> {
   const died = workerd.ended.then((how) => Promise.reject(new UsageError(`workerd has ended with ${how}.`)));
   const unlessDead = <Result>(work: Promise<Result>): Promise<Result> => Promise.race([died, work]);
   try {
-    await unlessDead(workerd.listening);
+    await unlessDead(workerd.listening).catch(({ message }) => Promise.reject(new NeverListened(message)));
     const ownHost = LOOPBACK_OF[host] ?? host;
     await unlessDead(ask({ host: ownHost, port, path: "/healthz" }));
     const url = `http://${withPort(ownHost, port)}`;
