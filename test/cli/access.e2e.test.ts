@@ -26,7 +26,7 @@ async function platform() {
 }
 
 test("a client's keys are made, limited, rotated and revoked", async () => {
-  const { gateway, app, printed, refused, listed, statusWith, greet } = await platform();
+  const { gateway, app, cli, printed, refused, listed, statusWith, greet } = await platform();
   const tenant = await gateway.newTenant();
   const limited = await printed("clients", "add", "Žofie's agent", "--callbacks", greet);
   expect([await statusWith(limited, "greet"), await statusWith(limited, "other")]).toEqual([200, 404]);
@@ -56,10 +56,11 @@ test("a client's keys are made, limited, rotated and revoked", async () => {
       id: name,
     });
 
-  await printed("clients", "add", "Tied");
+  expect((await cli.ringback(["keys", "add", ...owner])).stderr).toContain("may call anything");
+  expect((await cli.ringback(["clients", "add", "Tied"])).stderr).toContain("Another client has this name");
   await refused(["clients", "delete", "Tied"], /Several clients are named "Tied"/);
   const { id } = await gateway.ok("GET", "/v1/me", tied);
-  expect(await printed("clients", "list")).toContain(`${id}  ${tenant.id}  Tied`);
+  expect(await printed("clients", "list")).toMatch(new RegExp(`${id} .* ${tenant.id}  Tied`));
   await printed("clients", "delete", id);
   expect((await gateway.api("GET", "/v1/me", tied)).status).toBe(401);
 });
@@ -80,6 +81,7 @@ test("an empty or mistaken option makes no key, least of all a wider one", async
     [["keys", "add", "--client", ""], /one of --client/],
     [["keys", "add", ...owner, "--app", app.code], /one of --client/],
     [["keys", "add", "--client", "Nobody"], /No client has/],
+    [["keys", "revoke", `rbc_${"0".repeat(48)}`, ...owner], /a key itself/],
     [["keys", "revoke", "..", ...owner], /not an id/],
   ])
     await refused(args, words);
@@ -127,6 +129,7 @@ test("an approver is invited, listed and removed", async () => {
   );
   const [passkey, ...others] = await listed("approvers", "list", ...tenant);
   expect([passkey.user, others, await printed("approvers", "list")]).toEqual(["Žofie", [], ""]);
+  await refused(["approvers", "remove", passkey.id], /Check --tenant/);
   await printed("approvers", "remove", passkey.id, ...tenant);
   expect(await printed("approvers", "list", ...tenant)).toBe("");
 });

@@ -124,6 +124,15 @@ test("call, emit, logs and retry", async () => {
 
   await handler.answer({ payload: "mended" });
   expect((await ringback(["retry", "--failed", "--since", "1h", "--dry-run"])).stdout).toContain("2 would be retried");
+  await app.portal("PATCH", `/handlers/${handler.id}`, { name: "main" });
+  expect((await ringback(["retry", "--failed", "--handler", "main", "--dry-run"])).stdout).toContain(
+    "2 would be retried",
+  );
+  expect((await ringback(["logs", "--handler", "main", "--status", "failed", "--json"])).lines()).toHaveLength(2);
+  expect(await ringback(["logs", "--handler", "mian"])).toMatchObject({
+    stdout: "",
+    stderr: expect.stringContaining("no handler named mian"),
+  });
   expect(await ringback(["retry", id, "--wait"])).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('"mended"'),

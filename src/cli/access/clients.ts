@@ -11,6 +11,7 @@ interface Client {
   id: string;
   name: string;
   tenant_id: string | null;
+  created_at: string;
 }
 
 /** `named` is an id or a name. Names need not differ, so one that several clients share is refused. */
@@ -44,16 +45,20 @@ export function addClients(program: Command): void {
     .option("--tenant <id>", "tie it to this tenant; else it may act for any")
     .action(async (name: string, options: ConnectionOptions & LimitOption & { tenant?: string }) => {
       const body = { name, tenant_id: options.tenant, callbacks: options.callbacks };
-      const client = await connect(options).json<Client & { api_key: string }>("POST", PATH, body);
+      const gateway = connect(options);
+      const isNameTaken = (await gateway.all<Client>(PATH)).some((other) => other.name === name);
+      const client = await gateway.json<Client & { api_key: string }>("POST", PATH, body);
       note(`Registered the client ${client.name} as ${client.id}. Its key is shown only this once.`);
+      if (isNameTaken) note("warning: Another client has this name too, so commands will need its id.");
       print(client, client.api_key);
     });
 
   withConnectionOptions(clients.command("list"))
-    .description("list the clients: id, tenant and name")
+    .description("list the clients: id, time of creation, tenant and name")
     .action(async (options: ConnectionOptions) => {
       const all = await connect(options).all<Client>(PATH);
-      for (const client of all) print(client, `${client.id}  ${client.tenant_id ?? "any tenant"}  ${client.name}`);
+      for (const client of all)
+        print(client, `${client.id}  ${client.created_at}  ${client.tenant_id ?? "any tenant"}  ${client.name}`);
       if (all.length === 0) note("There are no clients.");
     });
 

@@ -42,6 +42,10 @@ async function ownerPath(gateway: Connection, { client, app, vendor }: OwnerOpti
 
 /** `path` is that of the owner's keys, or of the one with this id. */
 async function connectToKeys(options: OwnerOptions, id?: string): Promise<{ gateway: Connection; path: string }> {
+  if (id !== undefined && /^rb[a-z]+_/.test(id))
+    throw new UsageError(
+      "That is a key itself. Give its id, which `ringback keys list` shows beside its last characters.",
+    );
   const gateway = connect(options);
   const keys = `${await ownerPath(gateway, options)}/keys`;
   return { gateway, path: id === undefined ? keys : `${keys}/${segmentOf(id)}` };
@@ -50,7 +54,10 @@ async function connectToKeys(options: OwnerOptions, id?: string): Promise<{ gate
 async function add(options: NewKeyOptions, fields: object): Promise<Key> {
   const { gateway, path } = await connectToKeys(options);
   const { name, callbacks, expiresAt: expires_at } = options;
-  return gateway.json("POST", path, { name, callbacks, expires_at, ...fields });
+  const key = await gateway.json<Key>("POST", path, { name, callbacks, expires_at, ...fields });
+  if (options.client && !callbacks)
+    note("It has no --callbacks, so it may call anything, whatever the client's other keys may.");
+  return key;
 }
 
 function printSecret(key: Key): void {
@@ -120,6 +127,7 @@ export function addKeys(program: Command): void {
     .action(async (id: string, options: OwnerOptions & { overlap?: number }) => {
       const { gateway, path } = await connectToKeys(options, id);
       printSecret(await gateway.json("POST", `${path}/rotate`, { overlap_seconds: options.overlap }));
+      if (options.overlap !== 0) note(`The old key still works for a while. If it has leaked, revoke ${id} now.`);
     });
 
   subcommand("revoke", "end a key, or a certificate with the keys that are bound to it")

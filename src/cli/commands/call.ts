@@ -44,7 +44,7 @@ export function withSendOptions(command: Command): Command {
     .argument("[payload]", 'its text, @file, or "-" for the standard input')
     .option("--tenant <id>", "the tenant to act for")
     .option("--idempotency-key <key>", "a repeat with the same one has no further effect")
-    .option("--ordering-key <key>", "stored calls, or events, with one key arrive in order")
+    .option("--ordering-key <key>", "stored calls, or events, with one key arrive in order; a call with it is stored")
     .option("--user <name>", "on whose behalf it is; a callback with approval waits for this user's passkey")
     .option("--metadata <json>", "a JSON object of your own, for the log and the handler", parseMetadata);
 }
@@ -84,9 +84,10 @@ function showReply(reply: Reply): void {
 }
 
 /** `text` is the answer of all apps. */
-function showOutcomes(text: string, contract: string): void {
+function showOutcomes(text: string, contract: string, apps?: string[]): void {
   const outcomes = itemTexts(text, "results");
-  if (outcomes.length === 0) note(`No app of this tenant's was found that implements ${contract}.`);
+  if (outcomes.length === 0)
+    note(`No app of this tenant's${apps ? " among --apps" : ""} was found that implements ${contract}.`);
   for (const json of outcomes) {
     const outcome: AppOutcome & { approval_url?: string } = JSON.parse(json);
     const [payload, paging] = [memberText(json, "payload"), memberText(json, "paging")];
@@ -124,7 +125,7 @@ async function call(written: string, payload: string | undefined, options: Optio
   };
   if (all) {
     const asking = client.callAll(callback, text, { ...given, apps, timeoutMs: deadline });
-    return showOutcomes((await withProgress("Calling", asking).catch(explain)).text, callback);
+    return showOutcomes((await withProgress("Calling", asking).catch(explain)).text, callback, apps);
   }
   if (options.async || orderingKey !== undefined || (user !== undefined && !options.sync)) {
     const accepted = await client.enqueue(callback, text, { ...given, orderingKey }).catch(explain);

@@ -41,7 +41,7 @@ function purposeOf(scope: string, app: string): string {
 
 export function addInstall(program: Command): void {
   withConnectionOptions(program.command("install"))
-    .description("install an app for a tenant, or grant it the scopes that it has asked for since")
+    .description("install an app for a tenant, or grant it the scopes that it asks for and lacks")
     .argument("[app]", "such as acme.shop; else the manifest's")
     .option("--tenant <id>", "else the key's own, or the platform itself")
     .option(
@@ -54,7 +54,7 @@ export function addInstall(program: Command): void {
     .option("--extra <json>", "its other settings, likewise")
     .addHelpText(
       "after",
-      `\nAn installation keeps its scopes. It keeps its credentials too, unless --identity, --secrets or --extra is given: they replace all three.\n${examples(
+      `\nAn installation keeps its scopes, and without --scope it gets all others that the app asks for, even those withheld before.\nIt keeps its credentials, unless --identity, --secrets or --extra is given: they replace all three.\n${examples(
         'ringback install acme.shop --tenant "$TENANT" --secrets @secrets.json',
         'ringback install acme.shop --tenant "$TENANT" --scope events:order.created',
       )}`,

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import {
+  appPath,
   type Connection,
   type ConnectionOptions,
   connect,
@@ -30,6 +31,7 @@ export interface FilterOptions extends ConnectionOptions {
   until?: string;
 }
 
+const UUID = /^[\da-f-]{36}$/i;
 const STATUSES = ["pending", "awaiting_approval", "succeeded", "failed", "rejected", "canceled"];
 const MODES = ["sync", "async", "event", "schedule"];
 
@@ -51,7 +53,7 @@ export function withFilterOptions(command: Command): Command {
     .option("--callback <cti>", "only this callback's, such as greet.v1 or a.p.rate.v1")
     .option("--tenant <id>", "only this tenant's")
     .option("--request-id <id>", "only the one that a handler saw under this id")
-    .option("--handler <id>", "only those that this handler was sent")
+    .option("--handler <name or id>", "only those that this handler was sent")
     .option("--status-code <code>", "only those whose last attempt got this HTTP status")
     .option("--error-code <code>", "only those with this error, such as handler_timeout")
     .option("--event <type>", "only those that this event caused")
@@ -67,7 +69,7 @@ export function withFilterOptions(command: Command): Command {
 }
 
 /** The options as the log's filters. */
-export function filterOf(options: FilterOptions): Query {
+function filterOf(options: FilterOptions): Query {
   const { callback, tenant, requestId, handler, statusCode, errorCode, event, mode, refusals, since, until } = options;
   return {
     callback_id: callback,
@@ -84,6 +86,16 @@ export function filterOf(options: FilterOptions): Query {
   };
 }
 
+/** The log's filters, in which a handler goes by its id. An id is not looked up, since the log outlives its handler. */
+export async function filterFor(gateway: Connection, app: string, options: FilterOptions): Promise<Query> {
+  const { handler: named } = options;
+  if (named === undefined || UUID.test(named.replace(/^tunnel_/, ""))) return filterOf(options);
+  const handlers = await gateway.all<{ id: string; name: string | null }>(appPath(app, "/handlers"));
+  const id = handlers.find(({ name }) => name === named)?.id;
+  if (id === undefined) note(`warning: ${app} has no handler named ${named}.`);
+  return filterOf({ ...options, handler: id ?? named });
+}
+
 const POLL_MS = 1000;
 
 interface Options extends FilterOptions {
@@ -94,7 +106,7 @@ interface Options extends FilterOptions {
 }
 
 async function showOne(gateway: Connection, id: string, app?: string): Promise<void> {
-  const isRequestId = /^[\da-f-]{36}$/i.test(id);
+  const isRequestId = UUID.test(id);
   if (!isRequestId && !id.startsWith("txn_"))
     throw new UsageError(`"${id}" is neither a transaction's id, which begins with txn_, nor a request id.`);
   const text = isRequestId
@@ -126,7 +138,7 @@ export function addLogs(program: Command): void {
       const gateway = connect(options);
       if (id !== undefined) return showOne(gateway, id.trim(), options.app);
       const app = await chooseApp(gateway, options.app);
-      const filter = filterOf(options);
+      const filter = await filterFor(gateway, app, options);
       const show = ({ transaction, text }: Entry): void => {
         const members = options.payloads
           ? ["metadata", "paging", "request", "response", "response_paging"].filter((member) => member in transaction)

@@ -4,7 +4,7 @@ import { EXIT, UsageError } from "../errors.ts";
 import { chooseApp } from "../manifest.ts";
 import { note, print, printError, withProgress } from "../output.ts";
 import { waitAndPrint } from "../transactions.ts";
-import { type FilterOptions, filterOf, hasFilter, withFilterOptions } from "./logs.ts";
+import { type FilterOptions, filterFor, hasFilter, withFilterOptions } from "./logs.ts";
 import { examples, withWaitOptions } from "./options.ts";
 
 interface Options extends FilterOptions {
@@ -61,7 +61,7 @@ async function retryEach(gateway: Connection, ids: string[], { wait, timeout }: 
 
 async function retryAll(gateway: Connection, status: string, options: Options): Promise<void> {
   const app = await chooseApp(gateway, options.app);
-  const filter = filterOf(options);
+  const filter = await filterFor(gateway, app, options);
   const total: Retried = { matched: 0, retried: 0, groups: [], skipped: [] };
   for (let cursor: string | null | undefined; cursor !== null; ) {
     const body = { ...filter, status, dry_run: options.dryRun, breakdown: true, cursor };

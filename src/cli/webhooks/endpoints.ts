@@ -26,8 +26,17 @@ const PAYLOAD_ARGUMENT = ["[payload]", 'its text, @file or "-"; else the first e
 
 function printEndpoint(endpoint: Endpoint & { signing_secret?: string }): void {
   const { id, status, url, events, description, filter, transform, signing_secret, warnings = [] } = endpoint;
-  const { disabled_reason: disabled, failing_since } = endpoint;
-  const more = { description, filter, transform, disabled, "failing since": failing_since, secret: signing_secret };
+  const { disabled_reason: disabled, failing_since, max_concurrency, rate_per_second } = endpoint;
+  const limits = { "at most at once": max_concurrency, "at most a second": rate_per_second };
+  const more = {
+    description,
+    filter,
+    transform,
+    ...limits,
+    disabled,
+    "failing since": failing_since,
+    secret: signing_secret,
+  };
   const lines = Object.entries(more).flatMap(([name, value]) => (value ? `  ${name}: ${value}` : []));
   print(endpoint, [`${id}  ${status.padEnd(8)}  ${url}  ${events?.join() ?? "all events"}`, ...lines].join("\n"));
   for (const { pointer, message } of warnings) note(`warning: ${pointer} ${message}`);
