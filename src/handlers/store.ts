@@ -3,7 +3,7 @@ import { type Callback, namesOf } from "../callbacks/store.ts";
 import { seal, unseal } from "../core/crypto/seal.ts";
 import type { Env, Runtime } from "../core/runtime.ts";
 import type { PeerRoute } from "../database/columns.ts";
-import { type Database, database } from "../database/database.ts";
+import { type Database, database, isAmong } from "../database/database.ts";
 import { handlers } from "../database/tables.ts";
 import type { Auth } from "./auth.ts";
 import { type ShownHeaders, type StoredHeaders, showHeaders } from "./headers.ts";
@@ -44,16 +44,16 @@ export function thisHandler({ app_code, id }: Pick<Handler, "app_code" | "id">):
   return and(eq(handlers.app_code, app_code), eq(handlers.id, id));
 }
 
-/** The condition that selects an app's handlers, or its PowerAuth callback URLs. */
-export function ofApp(appCode: string, which: "handlers" | "subscribers" = "handlers"): SQL | undefined {
+/** The condition that selects the handlers, or the PowerAuth callback URLs, of one app or several. */
+export function ofApp(apps: string | string[], which: "handlers" | "subscribers" = "handlers"): SQL | undefined {
   return and(
-    eq(handlers.app_code, appCode),
+    Array.isArray(apps) ? isAmong(handlers.app_code, apps) : eq(handlers.app_code, apps),
     which === "handlers" ? isNull(handlers.subscription) : isNotNull(handlers.subscription),
   );
 }
 
-export function selectHandlers(db: Database, appCode: string, which?: "subscribers") {
-  return db.select().from(handlers).where(ofApp(appCode, which)).orderBy(sql`rowid`);
+export function selectHandlers(db: Database, apps: string | string[], which?: "subscribers") {
+  return db.select().from(handlers).where(ofApp(apps, which)).orderBy(sql`rowid`);
 }
 
 export async function readHandlers(runtime: Runtime, appCode: string, which?: "subscribers"): Promise<Handler[]> {

@@ -7,7 +7,7 @@ import { MIB } from "../core/limits.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { PeerRoute } from "../database/columns.ts";
 import { database, isAmong } from "../database/database.ts";
-import { handlers, peers, tunnels } from "../database/tables.ts";
+import { peers, tunnels } from "../database/tables.ts";
 import { type Handler, type HandlerRow, openHandler, selectHandlers } from "../handlers/store.ts";
 
 export type PeerRow = typeof peers.$inferSelect;
@@ -86,7 +86,7 @@ export async function readDestinationsOfAll(runtime: Runtime, appCodes: string[]
   if (appCodes.length === 0) return new Map();
   const db = database(runtime);
   const [handlerRows, peerRows, tunnelRows] = await db.batch([
-    db.select().from(handlers).where(isAmong(handlers.app_code, appCodes)),
+    selectHandlers(db, appCodes),
     db.select().from(peers),
     db.select().from(tunnels).where(isAmong(tunnels.app_code, appCodes)),
   ]);

@@ -80,3 +80,14 @@ test("what is offered is the minor version that a call reaches, and is read once
   expect(await offeredTo(askerFor(app.api_key))).toBe(offered);
   await expect(offeredTo(askerFor("wrong"))).rejects.toMatchObject({ failure: { code: "unauthorized" } });
 });
+
+test("a PowerAuth callback URL has no say in which minor version is offered", async () => {
+  const app = await newApp();
+  await declareInTurn(app, "x.v1.0", "x.v1.1");
+  const { url } = await app.addHandler({ serves: ["x.v1.0"] });
+  await ok("POST", "/rest/v3/application/callback/create", app.vendor.api_key, {
+    requestObject: { applicationId: app.code, name: "Status", type: "OPERATION_STATUS_CHANGE", callbackUrl: url },
+  });
+  expect((await app.logged(await app.call("x.v1"))).callback_id).toBe(app.cti("x.v1.0"));
+  expect((await offeredTo(askerFor(app.api_key))).map(({ callback }) => callback.id)).toEqual([app.cti("x.v1.0")]);
+});
