@@ -36,8 +36,12 @@ export function originOf(written: string): string {
   return url.origin;
 }
 
-export function gatewayUrlOf(options: ConnectionOptions): string {
-  const named = options.url ?? setting("RINGBACK_URL") ?? runningGateway(DEFAULT_DATA)?.url ?? readLogins().current;
+/** `known` gives the gateway to fall back on, for a caller that has read the files already. */
+export function gatewayUrlOf(
+  options: ConnectionOptions,
+  known = (): string | undefined => runningGateway(DEFAULT_DATA)?.url ?? readLogins().current,
+): string {
+  const named = options.url ?? setting("RINGBACK_URL") ?? known();
   if (!named)
     throw new UsageError(
       "There is no gateway to talk to. Start `ringback dev` in this folder, run `ringback login URL`, or give --url.",
@@ -48,7 +52,7 @@ export function gatewayUrlOf(options: ConnectionOptions): string {
 export function connect(options: ConnectionOptions): Connection {
   const dev = runningGateway(DEFAULT_DATA);
   const logins = readLogins();
-  const url = gatewayUrlOf(options);
+  const url = gatewayUrlOf(options, () => dev?.url ?? logins.current);
   const certificate = readOwnCertificate(
     options.cert ?? setting("RINGBACK_CERT"),
     options.certKey ?? setting("RINGBACK_CERT_KEY"),

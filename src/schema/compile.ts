@@ -57,6 +57,16 @@ export function compileSchema(
   return { plan, pointers, warnings: warningsFor(references.locations) };
 }
 
+/** For a stored schema whose rules are not known. One from before discriminators were read may compile only by those of its time. */
+export function compileAsStored(schema: unknown, { isLimited = true } = {}): CompiledSchema {
+  try {
+    return compileSchema(schema, { allowance: new Allowance(isLimited) });
+  } catch (error) {
+    if (!(error instanceof SchemaError)) throw error;
+    return compileSchema(schema, { allowance: new Allowance(isLimited), rules: 1 });
+  }
+}
+
 const metaValidators = new Map<Draft, Validator>();
 
 function metaValidator(draft: Draft): Validator {

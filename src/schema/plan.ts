@@ -85,6 +85,21 @@ export interface PlanNode {
   else?: NodeId;
 }
 
+/** The keywords that hold one subschema. `items` is left out, since in older drafts it may hold a list. */
+export const ONE_SCHEMA = [
+  "additionalProperties",
+  "propertyNames",
+  "unevaluatedProperties",
+  "unevaluatedItems",
+  "contains",
+  "not",
+  "if",
+  "then",
+  "else",
+];
+export const SCHEMA_LISTS = ["allOf", "anyOf", "oneOf", "prefixItems"];
+export const SCHEMA_MAPS = ["properties", "patternProperties", "dependentSchemas"];
+
 export function nodeAt(plan: Plan, id: NodeId): PlanNode {
   const node = plan.nodes[id];
   if (!node) throw new RangeError(`The plan has no node ${id}.`);

@@ -2,7 +2,7 @@ import { isNumber } from "../core/json/decimal.ts";
 import type { JsonObject } from "../core/json/json.ts";
 import { type Draft, isKeyword, REFERENCE_KEYWORDS } from "./drafts.ts";
 import { isAsserted } from "./formats.ts";
-import type { NodeId, PlanNode } from "./plan.ts";
+import { type NodeId, ONE_SCHEMA, type PlanNode, SCHEMA_LISTS, SCHEMA_MAPS } from "./plan.ts";
 
 export interface Links {
   subschema(schema: unknown, ...path: (string | number)[]): NodeId;
@@ -12,10 +12,6 @@ export interface Links {
 
 const NUMBERS = ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"];
 const COUNTS = ["Length", "Items", "Contains", "Properties"].flatMap((noun) => [`min${noun}`, `max${noun}`]);
-const ONE_SCHEMA = ["additionalProperties", "propertyNames", "unevaluatedProperties", "unevaluatedItems", "contains"];
-const CONDITIONS = ["not", "if", "then", "else"];
-const SCHEMA_LISTS = ["allOf", "anyOf", "oneOf", "prefixItems"];
-const SCHEMA_MAPS = ["properties", "patternProperties", "dependentSchemas"];
 const AS_WRITTEN = ["enum", "required", "pattern"];
 
 /** Turns one schema object of any draft into a plan node. The meta-schema has already vouched for each keyword's type. */
@@ -35,8 +31,7 @@ export function reduceSchema(schema: JsonObject, draft: Draft, rules: number, li
     if (!isKeyword(keyword, draft)) continue;
     if (AS_WRITTEN.includes(keyword) || (NUMBERS.includes(keyword) && isNumber(value))) node[keyword] = value;
     else if (COUNTS.includes(keyword)) node[keyword] = Math.min(Number(value), Number.MAX_SAFE_INTEGER);
-    else if (ONE_SCHEMA.includes(keyword) || CONDITIONS.includes(keyword))
-      node[keyword] = links.subschema(value, keyword);
+    else if (ONE_SCHEMA.includes(keyword)) node[keyword] = links.subschema(value, keyword);
     else if (SCHEMA_LISTS.includes(keyword)) node[keyword] = list(keyword, value);
     else if (SCHEMA_MAPS.includes(keyword)) node[keyword] = pairs(keyword, Object.entries(value as JsonObject));
     else if (REFERENCE_KEYWORDS.includes(keyword))

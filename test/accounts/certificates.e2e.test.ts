@@ -2,7 +2,7 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -11,12 +11,13 @@ import { Agent, fetch } from "undici";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { Ringback } from "../../sdk/src/index.ts";
-import { claimPort } from "../../src/cli/local/gateway.ts";
+import { claimPort } from "../../src/cli/local/ports.ts";
 import { eventually, expectProblem, testApi } from "../support/api.ts";
 import { hasMosquitto, startMosquitto } from "../support/brokers/mosquitto.ts";
 import { mqttClients } from "../support/clients/mqtt.ts";
 import { hasPrograms } from "../support/machine.ts";
 import { commandLine } from "../support/node.ts";
+import { writeNginxConfig } from "../support/pages/nginx.ts";
 import { e2e, inspect, signedIn } from "../support/portal.ts";
 
 vi.setConfig({ testTimeout: 90_000, hookTimeout: 120_000 });
@@ -81,22 +82,10 @@ describe.skipIf(!hasPrograms("nginx"))("behind nginx", () => {
     direct = ready.url;
     ca = newCertificate("gateway", " -addext subjectAltName=IP:127.0.0.1").cert;
     const address = `127.0.0.1:${await claimPort(0)}`;
-    const blocks = readFileSync("docs/reference/operating.md", "utf8").matchAll(/```nginx\n([^`]+)```/g);
-    const [base, inServer, inLocation] = [...blocks].map(([, block]) => block);
-    const site = base
-      .replace("location / {", (location) => `${inServer}${location}\n${inLocation}`)
-      .replace("127.0.0.1:8787", new URL(direct).host)
-      .replace("listen 443", `listen ${address}`)
-      .replace("/etc/ringback/cert.pem", file("gateway.pem"))
-      .replace("/etc/ringback/key.pem", file("gateway.key"));
-    const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
-      (kind) => `${kind}_temp_path ${file(kind)};`,
-    );
-    writeFileSync(
-      file("nginx.conf"),
-      `daemon off; master_process off; pid ${file("pid")}; events {} http { access_log off; ${paths.join("")} ${site} }`,
-    );
-    children.push(spawn("nginx", ["-e", "stderr", "-c", file("nginx.conf")], { stdio: "inherit" }));
+    copyFileSync(file("gateway.pem"), file("cert.pem"));
+    copyFileSync(file("gateway.key"), file("key.pem"));
+    const config = writeNginxConfig({ folder, gateway: new URL(direct).host, address, takesCertificates: true });
+    children.push(spawn("nginx", ["-e", "stderr", "-c", config], { stdio: "inherit" }));
     url = `https://${address}`;
     operator = over(url, { ca });
     await eventually(() => operator.ok("GET", "/v1/me", OPERATOR));

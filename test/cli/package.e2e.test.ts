@@ -2,7 +2,8 @@
 import { cpSync, globSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, delimiter, join } from "node:path";
 import { expect, test } from "vitest";
-import { freePort, run, scratchFolder, startCommand } from "../support/node.ts";
+import { claimPort } from "../../src/cli/local/ports.ts";
+import { run, scratchFolder, startCommand } from "../support/node.ts";
 import { readerIn } from "../support/pages/reader.ts";
 import { shellStep, stepsOf } from "../support/pages/steps.ts";
 
@@ -41,7 +42,7 @@ test(
     });
     for (const folder of [project, light]) mkdirSync(folder);
     expect(await shell("npm install ../*.tgz 2>&1", project, env)).not.toContain("EBADENGINE");
-    const printed = await shell(`npx ringback init --port ${await freePort()}`, project, env);
+    const printed = await shell(`npx ringback init --port ${await claimPort(0)}`, project, env);
     const [start, apply, call] = printed.match(/^ {2}.*/gm);
     await shell("npm run check", project, env);
     const [, wrapper] = /```js\n(import gateway[^`]+)```/.exec(readFileSync("docs/reference/cli.md", "utf8"));

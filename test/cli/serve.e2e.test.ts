@@ -11,8 +11,10 @@ import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
-import { claimPort, startGateway } from "../../src/cli/local/gateway.ts";
+import { startGateway } from "../../src/cli/local/gateway.ts";
+import { claimPort } from "../../src/cli/local/ports.ts";
 import { hasPrograms } from "../support/machine.ts";
+import { writeNginxConfig } from "../support/pages/nginx.ts";
 
 vi.setConfig({ testTimeout: 120_000, hookTimeout: 120_000 });
 
@@ -196,19 +198,8 @@ describe("a running gateway", () => {
       stdio: "pipe",
     });
     const address = `127.0.0.1:${await claimPort(0)}`;
-    const site = /```nginx\n([^`]+)```/
-      .exec(readFileSync("docs/reference/operating.md", "utf8"))[1]
-      .replace("127.0.0.1:8787", new URL(gateway.url).host)
-      .replace("listen 443", `listen ${address}`)
-      .replaceAll("/etc/ringback", folder);
-    const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
-      (kind) => `${kind}_temp_path ${file(kind)};`,
-    );
-    writeFileSync(
-      file("nginx.conf"),
-      `daemon off; master_process off; pid ${file("pid")}; events {} http { access_log off; ${paths.join("")} ${site} }`,
-    );
-    children.push(spawn("nginx", ["-e", "stderr", "-c", file("nginx.conf")], { stdio: "inherit" }));
+    const config = writeNginxConfig({ folder, gateway: new URL(gateway.url).host, address });
+    children.push(spawn("nginx", ["-e", "stderr", "-c", config], { stdio: "inherit" }));
     const [url, tls] = [`https://${address}`, { ca: readFileSync(file("cert.pem")) }];
     await until(async () => expect((await send(`${url}/healthz`, "GET", undefined, {}, tls)).status).toBe(200));
 

@@ -104,3 +104,10 @@ export async function listen(server) {
   onTestFinished(() => server.close().closeAllConnections());
   return server.address().port;
 }
+
+/** Stops a broker when the test ends. */
+export async function untilTheEnd(starting) {
+  const broker = await starting;
+  onTestFinished(broker.stop);
+  return broker;
+}

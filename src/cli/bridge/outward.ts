@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { OutwardRoute } from "../../core/bridge/settings-shape.ts";
-import { appPath, type Connection, hasCode, withQuery } from "../connection.ts";
+import { appPath, type Connection, hasCode, mayPass, withQuery } from "../connection.ts";
 import { UsageError } from "../errors.ts";
 import { note } from "../output.ts";
 import { holdTunnel, MAX_REPLY_BYTES, type TunnelAnswer, type TunnelCall } from "../tunnel.ts";
@@ -34,7 +34,7 @@ export class Outward {
           throw new UsageError(
             `The outward route to ${route.to} needs the key of ${app}'s vendor or of the operator, as the command's key or its own \`key\`. ${error.message}`,
           );
-        if (!hasCode(error, "gateway_unreachable", "unavailable", "rate_limited", "internal_error")) throw error;
+        if (!mayPass(error)) throw error;
         noteSeldom(`${error.message} Trying again.`);
         await pause(failures, signal).catch(() => {});
       }

@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
-import { createServer } from "node:net";
 import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { bundleWorker, type WorkerModule } from "../bundle.ts";
-import { portError, UsageError } from "../errors.ts";
+import { UsageError } from "../errors.ts";
 import { packageFile, workerEntry } from "../package-files.ts";
 import { certificateBindings } from "./certificates.ts";
 import { loadSecrets, SECRET_NAMES } from "./data-folder.ts";
 import { lockFolder } from "./folder-lock.ts";
+import { claimPort, HOST, restartIfPortLost } from "./ports.ts";
 
 export interface GatewayOptions {
   /** 0 takes a free one. */
@@ -33,20 +33,10 @@ export interface LocalGateway {
   stop(): Promise<void>;
 }
 
-const HOST = "127.0.0.1";
-export const MAX_STARTS = 3;
-
 /** Runs the Worker in workerd, configured from `wrangler.toml`, with its state on disk. */
 export async function startGateway(options: GatewayOptions): Promise<LocalGateway> {
-  for (let tries = 1; ; tries++) {
-    try {
-      return await startOnce(options);
-    } catch (error) {
-      // A free port that was picked can be taken by another program before workerd binds it.
-      const lostItsPort = options.port === 0 && (error as { code?: string }).code === "ERR_ADDRESS_IN_USE";
-      if (!lostItsPort || tries === MAX_STARTS) throw error;
-    }
-  }
+  const isPortLost = (error: unknown): boolean => (error as { code?: string }).code === "ERR_ADDRESS_IN_USE";
+  return restartIfPortLost(options.port, () => startOnce(options), isPortLost);
 }
 
 async function startOnce({
@@ -128,16 +118,4 @@ function wranglerRegistry(miniflareRegistry: string): string {
   const older = join(homedir(), ".wrangler");
   const folder = existsSync(older) ? older : resolve(miniflareRegistry, "../../../.wrangler");
   return process.env.WRANGLER_REGISTRY_PATH ?? join(folder, "registry");
-}
-
-/** Finds out first whether the port is free, since workerd's own message for that is hard to read. */
-export function claimPort(port: number, host: string = HOST): Promise<number> {
-  return new Promise((resolvePort, reject) => {
-    const server = createServer();
-    server.once("error", (error) => reject(portError(port, error)));
-    server.listen(port, host, () => {
-      const free = (server.address() as { port: number }).port;
-      server.close(() => resolvePort(free));
-    });
-  });
 }

@@ -1,6 +1,6 @@
 import { setting } from "../files.ts";
 import { note } from "../output.ts";
-import { claimPort } from "./gateway.ts";
+import { claimPort } from "./ports.ts";
 
 /** Whether the project's handler can have its port. If not, says so: `ringback mock` may be standing in for it. */
 export async function isHandlerPortFree(): Promise<boolean> {

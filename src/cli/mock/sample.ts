@@ -1,11 +1,11 @@
 // json-schema-faker is not used: it reads one draft, rounds numbers, and gives up on deep references and on `not`.
 
 import { isObject, type JsonObject } from "../../core/json/json.ts";
-import { keyOfToken } from "../../core/json/pointer.ts";
+import { memberOf } from "../../core/json/member.ts";
+import { keysOf } from "../../core/json/pointer.ts";
 import { MAX_PAYLOAD_BYTES } from "../../core/limits.ts";
-import { type CompiledSchema, compileSchema } from "../../schema/compile.ts";
+import { compileAsStored } from "../../schema/compile.ts";
 import { OutOfSteps } from "../../schema/run.ts";
-import { SchemaError } from "../../schema/schema-error.ts";
 import { buildValidator } from "../../schema/validate.ts";
 import { Search } from "./search.ts";
 
@@ -32,18 +32,7 @@ export function sampleOf(schema: unknown, examples: unknown[] = []): { payload: 
   return undefined;
 }
 
-/** A gateway may hold a schema from before discriminators were read, with one that it would refuse today. */
-function compileAsStored(schema: unknown): CompiledSchema {
-  try {
-    return compileSchema(schema);
-  } catch (error) {
-    if (!(error instanceof SchemaError)) throw error;
-    return compileSchema(schema, { rules: 1 });
-  }
-}
-
 function partAt(schema: unknown, pointer: string | undefined): JsonObject {
-  const keys = pointer?.split("/").slice(1);
-  const part = keys?.reduce((outer, key) => (outer as JsonObject | undefined)?.[keyOfToken(key)], schema);
+  const part = pointer === undefined ? undefined : keysOf(pointer).reduce(memberOf, schema);
   return isObject(part) ? part : {};
 }

@@ -7,7 +7,7 @@ import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { UsageError } from "../errors.ts";
 import { lockFolder } from "../local/folder-lock.ts";
-import { claimPort, MAX_STARTS } from "../local/gateway.ts";
+import { claimPort, restartIfPortLost } from "../local/ports.ts";
 import { checkCertificateProxy } from "./certificate-proxy.ts";
 import { log } from "./log.ts";
 import { readSettings } from "./settings.ts";
@@ -40,14 +40,8 @@ export async function runServer(options: ServeOptions): Promise<void> {
   // What workerd writes holds payloads in the clear.
   process.umask(0o077);
   lockFolder(data);
-  for (let starts = 1; ; starts++) {
-    try {
-      return await runWorkerd(options, data);
-    } catch (error) {
-      // A free port that was picked can be taken by another program before workerd binds it.
-      if (!(error instanceof NeverListened) || options.port !== 0 || starts === MAX_STARTS) throw error;
-    }
-  }
+  const isPortLost = (error: unknown): boolean => error instanceof NeverListened;
+  await restartIfPortLost(options.port, () => runWorkerd(options, data), isPortLost);
 }
 
 async function runWorkerd(options: ServeOptions, data: string): Promise<void> {

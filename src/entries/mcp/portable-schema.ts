@@ -3,10 +3,16 @@
 import { isObject, type JsonObject } from "../../core/json/json.ts";
 import { memberOf } from "../../core/json/member.ts";
 import { keysOf } from "../../core/json/pointer.ts";
-import { Allowance } from "../../schema/allowance.ts";
-import { type CompiledSchema, compileSchema } from "../../schema/compile.ts";
-import { type NodeId, nodeAt, type Plan, type PlanNode } from "../../schema/plan.ts";
-import { SchemaError } from "../../schema/schema-error.ts";
+import { compileAsStored } from "../../schema/compile.ts";
+import {
+  type NodeId,
+  nodeAt,
+  ONE_SCHEMA,
+  type Plan,
+  type PlanNode,
+  SCHEMA_LISTS,
+  SCHEMA_MAPS,
+} from "../../schema/plan.ts";
 
 export interface Portable {
   schema: JsonObject;
@@ -20,19 +26,22 @@ export interface Portable {
  */
 export type Purpose = "arguments" | "result";
 
-const words = (text: string): string[] => text.split(/\s+/);
-const NOTES = words("title description deprecated");
-const NOTES_ON_ARGUMENTS = words("default examples readOnly writeOnly format contentMediaType contentEncoding");
-const ONE_SCHEMA = words(`items contains unevaluatedItems additionalProperties propertyNames unevaluatedProperties not
-  if then else`);
-const SCHEMA_LISTS = words("prefixItems allOf anyOf oneOf");
-const SCHEMA_MAPS = words("properties patternProperties dependentSchemas");
-const NOT_KEYWORDS = words("secret containsEvaluates discriminator");
+const NOTES = ["title", "description", "deprecated"];
+const NOTES_ON_ARGUMENTS = [
+  "default",
+  "examples",
+  "readOnly",
+  "writeOnly",
+  "format",
+  "contentMediaType",
+  "contentEncoding",
+];
+const NOT_KEYWORDS = ["secret", "containsEvaluates", "discriminator"];
 const MAX_INLINE_DEPTH = 12;
 
 /** What the schema refers to is added to `defs`, which must become the `$defs` of the document's root. */
 export function portableSchema(declared: unknown, purpose: Purpose, defs: Map<string, JsonObject>): Portable {
-  const { plan: exact, pointers } = compile(declared);
+  const { plan: exact, pointers } = compileAsStored(declared, { isLimited: false });
   const plan = purpose === "result" ? { nodes: exact.nodes.map(loosen) } : exact;
   const uses = new Map<NodeId, number>([[0, 1]]);
   for (const node of plan.nodes) keywordsOf(node, (id) => uses.set(id, (uses.get(id) ?? 0) + 1));
@@ -78,16 +87,6 @@ export function portableSchema(declared: unknown, purpose: Purpose, defs: Map<st
   return { schema, isOnlyObjects: isOnlyObjects(exact, 0, new Map()) };
 }
 
-/** A schema from before discriminators were enforced may compile only by the rules of its time. */
-function compile(declared: unknown): CompiledSchema {
-  try {
-    return compileSchema(declared, { allowance: Allowance.unlimited() });
-  } catch (error) {
-    if (!(error instanceof SchemaError)) throw error;
-    return compileSchema(declared, { allowance: Allowance.unlimited(), rules: 1 });
-  }
-}
-
 /** The node that a bare reference leads to. */
 function onlyTargetOf({ allOf, secret: _, ...rest }: PlanNode): NodeId | undefined {
   return allOf?.length === 1 && Object.values(rest).every((value) => value === undefined) ? allOf[0] : undefined;
@@ -98,7 +97,7 @@ function keywordsOf(node: PlanNode, subschema: (id: NodeId, keyword: string) => 
   for (const [keyword, value] of Object.entries(node)) {
     if (value === undefined || NOT_KEYWORDS.includes(keyword)) continue;
     const child = (id: NodeId): unknown => subschema(id, keyword);
-    if (ONE_SCHEMA.includes(keyword)) written[keyword] = child(value);
+    if (keyword === "items" || ONE_SCHEMA.includes(keyword)) written[keyword] = child(value);
     else if (SCHEMA_LISTS.includes(keyword)) written[keyword] = value.map(child);
     else if (SCHEMA_MAPS.includes(keyword))
       written[keyword] = Object.fromEntries(value.map(([name, id]: [string, NodeId]) => [name, child(id)]));

@@ -7,9 +7,9 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { openAmqp } from "../../../src/cli/bridge/amqp/broker.ts";
 import { Refused } from "../../../src/cli/bridge/broker.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
 import { hasRabbitMq, RABBITMQ_PASSWORD, startRabbitMq } from "../../support/brokers/rabbitmq.ts";
 import { amqpClient } from "../../support/clients/amqp.ts";
-import { freePort } from "../../support/machine.ts";
 import { commandLine, eventually, payloadsOf, realGateway, unique } from "../../support/node.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "ringback-"));
@@ -33,7 +33,7 @@ beforeAll(async () => {
   if (!hasRabbitMq) return;
   openssl("req -x509 -newkey rsa:2048 -nodes -subj /CN=authority -keyout ca.key -out ca.pem");
   certify("broker");
-  tlsPort = await freePort();
+  tlsPort = await claimPort(0);
   const settings = [
     "max_message_size = 200000",
     `listeners.ssl.1 = 127.0.0.1:${tlsPort}`,

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { connectAsync } from "mqtt";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { openMqtt } from "../../../src/cli/bridge/mqtt/broker.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
 import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
 import { mqttClients } from "../../support/clients/mqtt.ts";
-import { freePort } from "../../support/machine.ts";
 import { ASYNC, commandLine, eventually, pause, payloadsOf, realGateway, run } from "../../support/node.ts";
 
 const EXACT = '{"z": 9007199254740993, "a": 1.10}';
@@ -298,7 +298,7 @@ describe.skipIf(!hasMosquitto)("the bridge with Mosquitto", () => {
   });
 
   test("two bridges share a topic, one of them over a WebSocket, and an id is still one call", async () => {
-    const port = await freePort();
+    const port = await claimPort(0);
     const { app, bridge, request, subscribe } = await world([
       `listener ${port} 127.0.0.1`,
       "protocol websockets",

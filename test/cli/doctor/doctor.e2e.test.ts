@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { expect, test } from "vitest";
 import { explainSilence } from "../../../src/cli/doctor/ask.ts";
 import { examine } from "../../../src/cli/doctor/examine.ts";
-import { claimPort } from "../../../src/cli/local/gateway.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
 import { commandLine, listen, realGateway } from "../../support/node.ts";
 
 /** What is not ok, by check. Each fault must say what it breaks and how it is mended. */

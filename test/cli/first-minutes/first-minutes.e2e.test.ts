@@ -3,7 +3,8 @@ import { mkdirSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
 import { delimiter, dirname, join, resolve } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { commandLine, listen, run, scratchFolder } from "../../support/node.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
+import { commandLine, run, scratchFolder } from "../../support/node.ts";
 
 const LAUNCHER = resolve("bin/ringback.mjs");
 const commandsIn = (output) => output.match(/^ {2}.*/gm).map((line) => line.trim());
@@ -68,9 +69,7 @@ test("mock takes a free port when its usual one is taken, unless one was asked f
 
 test("dev leaves the handler's port to a mock that has it, and calls reach the mock", async () => {
   const { ringback, start } = commandLine();
-  const probe = createServer();
-  const port = String(await listen(probe));
-  probe.close();
+  const port = String(await claimPort(0));
   await ringback(["init", "--no-install", "--port", port]);
   await start(["mock", "--port", port], /Mocking/);
   expect((await start(["dev", "--port", "0"], /ready at/)).output).toContain(`Port ${port} is taken`);

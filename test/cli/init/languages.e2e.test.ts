@@ -7,7 +7,8 @@ import { join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { DEFAULT_DATA, secretsFile } from "../../../src/cli/local/data-folder.ts";
-import { commandLine, eventually, freePort, run, startCommand } from "../../support/node.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
+import { commandLine, eventually, run, startCommand } from "../../support/node.ts";
 
 /** `probe` counts its runs, and does what its payload says. */
 const LANGUAGES = {
@@ -72,7 +73,7 @@ describe.each(Object.entries(LANGUAGES))(
   (language, { file, alone, probe, serve, ...expected }) => {
     async function project() {
       const cli = commandLine();
-      const port = await freePort();
+      const port = await claimPort(0);
       const made = await cli.ringback(["init", "--language", language, "--app", "big.post", "--port", String(port)]);
       expect(made.code, made.stderr).toBe(0);
       expect(made.stdout + made.stderr).not.toContain("npm install");

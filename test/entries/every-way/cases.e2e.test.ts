@@ -1,7 +1,7 @@
 // One suite of cases, which every way in must pass alike.
-import { createServer } from "node:http";
 import { expect, test } from "vitest";
-import { listen, payloadsOf, realGateway, unique } from "../../support/node.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
+import { payloadsOf, realGateway, unique } from "../../support/node.ts";
 import { rpcCaller, WAYS } from "./ways.ts";
 
 const ANN = { name: "Ann" };
@@ -17,9 +17,7 @@ const CONTRACT = {
 };
 
 async function newWorld() {
-  const spare = createServer();
-  const callerPort = await listen(spare);
-  await new Promise((resolve) => spare.close(resolve));
+  const callerPort = await claimPort(0);
   const gateway = await realGateway({ beside: { workers: [rpcCaller(callerPort)] } });
   const app = await gateway.newApp({ vendor: "acme", app: "shop" });
   await app.declare("greet.v1.0", CONTRACT);

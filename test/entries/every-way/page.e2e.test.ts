@@ -1,16 +1,16 @@
 // The blocks of docs/reference/ways-in.md, run as written but for their ports. Every server is the test's own, on loopback.
 
-import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { resolve } from "node:path";
 import { build } from "esbuild";
-import { expect, onTestFinished, test } from "vitest";
-import { claimPort } from "../../../src/cli/local/gateway.ts";
+import { expect, test } from "vitest";
+import { claimPort } from "../../../src/cli/local/ports.ts";
 import { hasMosquitto, startMosquitto } from "../../support/brokers/mosquitto.ts";
 import { hasRabbitMq, startRabbitMq } from "../../support/brokers/rabbitmq.ts";
 import { chromiumPath } from "../../support/browser.ts";
 import { hasPrograms } from "../../support/machine.ts";
-import { eventually, listen } from "../../support/node.ts";
+import { eventually, listen, untilTheEnd } from "../../support/node.ts";
+import { writeNginxConfig } from "../../support/pages/nginx.ts";
 import { newReader } from "../../support/pages/reader.ts";
 import { shellStep } from "../../support/pages/steps.ts";
 import { signedIn } from "../../support/portal.ts";
@@ -33,25 +33,15 @@ async function project(morePorts = {}) {
   return { ...reader, cwd: reader.folder(), url, handlerPort: ports[9000], blocks };
 }
 
-async function untilTheEnd(starting) {
-  const broker = await starting;
-  onTestFinished(broker.stop);
-  return broker;
-}
-
 /** `ringback serve` behind nginx, as docs/reference/operating.md sets them up, with the project's app and handler. */
-async function behindNginx({ cwd, write, start, handlerPort }) {
+async function behindNginx({ cwd, start, handlerPort }) {
   const [direct, port, key] = [await claimPort(0), await claimPort(0), "the-key-of-this-operator"];
-  const blocks = readFileSync("docs/reference/operating.md", "utf8").matchAll(/```nginx\n([^`]+)```/g);
-  const [base, inServer, inLocation] = [...blocks].map(([, block]) => block);
-  const site = base
-    .replace("location / {", (location) => `${inServer}${location}\n${inLocation}`)
-    .replace(":8787", `:${direct}`)
-    .replace("listen 443", `listen 127.0.0.1:${port}`)
-    .replaceAll("/etc/ringback", cwd);
-  const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path ${cwd}/${kind};`);
-  const main = `daemon off; master_process off; pid ${cwd}/pid; events {}`;
-  write("nginx.conf", `${main} http { access_log off; ${paths.join("")} ${site} }`);
+  writeNginxConfig({
+    folder: cwd,
+    gateway: `127.0.0.1:${direct}`,
+    address: `127.0.0.1:${port}`,
+    takesCertificates: true,
+  });
   // A handler may not be at the proxy's address.
   await start(
     `openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=gateway -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem

@@ -16,7 +16,7 @@ import { gatewayClient, PROTOCOLS, refusalOf } from "../../support/clients/grpc.
 import { connectMcp } from "../../support/clients/mcp.ts";
 import { mqttClients } from "../../support/clients/mqtt.ts";
 import { hasPrograms } from "../../support/machine.ts";
-import { commandLine, run, unique } from "../../support/node.ts";
+import { commandLine, run, unique, untilTheEnd } from "../../support/node.ts";
 
 const GRPCURL = process.env.RINGBACK_GRPCURL ?? "grpcurl";
 const aliasOf = (callback) => callback.replaceAll(".", "_");
@@ -168,12 +168,6 @@ async function bridged({ gateway }, key, protocol, settings, from, publisher) {
       await bridge.waitFor(new RegExp(`Messages wait.*${code}`));
     },
   };
-}
-
-async function untilTheEnd(starting) {
-  const broker = await starting;
-  onTestFinished(broker.stop);
-  return broker;
 }
 
 const mqtt = {

@@ -6,7 +6,8 @@ import { connect } from "node:net";
 import { tmpdir, userInfo } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { findProgram, freePort, hasPrograms, PATH_FOLDERS } from "../machine.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
+import { findProgram, hasPrograms, PATH_FOLDERS } from "../machine.ts";
 
 const PROGRAM = findProgram("mosquitto", [...PATH_FOLDERS, "/usr/sbin"]);
 export const hasMosquitto = PROGRAM !== undefined && hasPrograms("mosquitto_pub");
@@ -35,7 +36,7 @@ function answers(port: number): Promise<boolean> {
 /** `lines` are added to its configuration. It saves at every change, so that little is lost to a kill. */
 export async function startMosquitto(lines: string[] = []): Promise<Mosquitto> {
   const folder = mkdtempSync(join(tmpdir(), "ringback-mosquitto-"));
-  const port = await freePort();
+  const port = await claimPort(0);
   const config = join(folder, "mosquitto.conf");
   const defaults = [
     `user ${userInfo().username}`,

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { expect } from "vitest";
-import { claimPort } from "../../../src/cli/local/gateway.ts";
+import { claimPort } from "../../../src/cli/local/ports.ts";
 import { commandLine, eventually, run, scratchFolder, startCommand } from "../node.ts";
 import { missingFrom, stepsOf } from "./steps.ts";
 
